@@ -1,0 +1,42 @@
+"""Checks of users' parameters.
+
+A message puts a parameter's name in backticks, which the command line turns into the option's name.
+"""
+
+import math
+import numbers
+from typing import Any
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, refusing NaN, infinity and anything but a real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"`{name}` must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a float above zero."""
+    if finite(name, value) <= 0:
+        raise ValueError(f"`{name}` must be above zero, not {value:g}")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return `value` as a float of zero or more."""
+    if finite(name, value) < 0:
+        raise ValueError(f"`{name}` must be zero or more, not {value:g}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    if finite(name, value) % 1 or not low <= value <= high:
+        raise ValueError(f"`{name}` must be a whole number from {low:,} to {high:,}, not {value}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Any) -> None:
+    """Refuse a value that is not among `choices`."""
+    if value not in tuple(choices):
+        raise ValueError(f"`{name}` must be one of {', '.join(map(str, choices))}, not {value!r}")
