@@ -1,0 +1,29 @@
+"""What a diagram is made of: bdsim block classes.
+
+Each takes bdsim's usual keywords too (`name`, `bd`, `x0`, `onames`, ...). `onames` names a signal.
+"""
+
+from ._protocols import Kernel, StateSpace
+from .arithmetic import Gain, Junction, SwitchOn
+from .delay import Delay
+from .oscillators import H0, Hj
+from .plants import Plant, StaticPlant
+from .sources import Harmonics, Noise, Trace
+from .window import Window
+
+__all__ = [
+    "H0",
+    "Delay",
+    "Gain",
+    "Harmonics",
+    "Hj",
+    "Junction",
+    "Kernel",
+    "Noise",
+    "Plant",
+    "StateSpace",
+    "StaticPlant",
+    "SwitchOn",
+    "Trace",
+    "Window",
+]

@@ -1,0 +1,11 @@
+"""Delayed signals under bdsim's solver.
+
+bdsim shows a block only trial evaluations and, afterwards, the output grid. Neither makes an accurate
+history. A delayed block therefore wraps the SciPy solver that the user chose, and the wrapper records each
+accepted step.
+"""
+
+from .line import Line
+from .recorder import join_run
+
+__all__ = ["Line", "join_run"]

@@ -1,0 +1,84 @@
+"""Adaptive polynomial fits of the delayed blocks' inputs over accepted steps."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._protocols import Array
+from .line import Line, Piece
+
+_ORDER = 12
+_MAX_PIECES_A_STEP = 20_000
+# Nodes of the first kind never touch the ends, where the signal may jump.
+_NODES = chebyshev.chebpts1(_ORDER)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _ORDER - 1 - k)) for k in range(_ORDER)]
+).T[::-1]
+
+
+class Fit:
+    """Pieces for every line over one stretch of time, and the jumps that turned up in it.
+
+    Args:
+        lines: The lines to fit; their peaks are kept up to date.
+        inputs_at: Gives each line's input at a time.
+        knots: The ends of the solver's steps, where its solution is least smooth.
+        tolerance: The error allowed, relative to a line's peak.
+        noise_floor: A size below which a signal counts as rounding noise.
+    """
+
+    def __init__(
+        self,
+        lines: list[Line],
+        inputs_at: Callable[[float], list[Any]],
+        knots: list[float],
+        tolerance: float,
+        noise_floor: float,
+    ) -> None:
+        self._lines, self._inputs_at, self._knots = lines, inputs_at, knots
+        self._tolerance, self._noise_floor = tolerance, noise_floor
+        self.pieces: list[list[Piece]] = [[] for _ in lines]
+        self.jumps: list[tuple[float, Line]] = []
+
+    def cover(self, start: float, end: float, halvings: int = 0) -> None:
+        """Fit [start, end], splitting it at steps' ends first, and halving it within a step."""
+        series = self._series(start, end)
+        errors = [self._error(line, terms, halvings) for line, terms in zip(self._lines, series, strict=True)]
+        # Within a step the error counts by the width it covers, so the search for a jump ends.
+        if not max(errors) > self._tolerance * 2**halvings or end - start <= 1e-13 * end:
+            for line, pieces, terms, error in zip(self._lines, self.pieces, series, errors, strict=True):
+                powers = _TO_POWERS @ terms
+                pieces.append(Piece(start, end, powers.tolist() if powers.ndim == 1 else list(powers)))
+                if error > 1e-3:
+                    self.jumps.append((end, line))
+            return
+        if len(self.pieces[0]) > _MAX_PIECES_A_STEP * len(self._knots):
+            raise ValueError(
+                f"a delay's input is too rough to record near t = {start:g} s; "
+                "it must be a piecewise smooth function of time and state, or max_step must be shorter"
+            )
+        first, last = bisect_right(self._knots, start), bisect_left(self._knots, end)
+        if first < last:
+            middle = self._knots[(first + last) // 2]
+        else:
+            middle, halvings = (start + end) / 2, halvings + 1
+        self.cover(start, middle, halvings)
+        self.cover(middle, end, halvings)
+
+    def _series(self, start: float, end: float) -> list[Array]:
+        times = (start + end) / 2 + (end - start) / 2 * _NODES
+        samples = [self._inputs_at(t) for t in times.tolist()]
+        series = []
+        for line, column in zip(self._lines, zip(*samples, strict=True), strict=True):
+            values = np.array(column, dtype=float)
+            line.peak = max(line.peak, float(np.abs(values).max()))
+            series.append(_TO_CHEBYSHEV @ values)
+        return series
+
+    def _error(self, line: Line, terms: Array, halvings: int) -> float:
+        size = max(line.peak, self._noise_floor if halvings > 2 else 0.0)
+        return float(np.abs(terms[-2:]).max()) / size if size else 0.0

@@ -1,0 +1,142 @@
+"""A SciPy solver that wraps another, and makes it fit for delays."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import integrate
+
+from .._protocols import Array
+
+if TYPE_CHECKING:
+    from .recorder import Recorder
+
+RESOLUTION = 1e-12  # times closer than this, relatively, are the same instant
+_SHORT_DELAY = 16  # past this many delays a step, iterating on long steps is cheaper than short steps
+_MAX_SWEEPS = 12
+
+
+class Step(NamedTuple):
+    """An accepted step: where it ended, and the solution within it."""
+
+    t: float
+    y: Array
+    dense: Any
+
+
+class _InnerFailure(Exception):
+    pass
+
+
+class DelaySolver(integrate.OdeSolver):
+    """Runs the `inner` solver from one restart to the next, and reports its steps to the recorder.
+
+    Steps are no longer than the shortest delay, so the history they need is already known. When that delay
+    is very short, a longer stretch is solved again and again until its own history stops changing.
+    """
+
+    def __init__(
+        self,
+        fun: Callable,
+        t0: float,
+        y0: Array,
+        t_bound: float,
+        *,
+        inner: Any,
+        recorder: "Recorder",
+        vectorized: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(fun, t0, np.array(y0, dtype=float), t_bound, vectorized)
+        if isinstance(inner, str):
+            inner = getattr(integrate, "RK45" if inner.lower().endswith("_ivp") else inner)
+        self._method, self._recorder, self._options = inner, recorder, options
+        self._longest = min(options.pop("max_step", np.inf), t_bound - t0)
+        self._stretch = self._longest
+        self._inner: Any = None
+        self._ready: deque[Step] = deque()
+        recorder.begin_interval(self.fun, t0, self.y)
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        try:
+            if not self._ready:
+                self._advance()
+        except _InnerFailure as failure:
+            return False, str(failure)
+        self.t, self.y, self._dense = self._ready.popleft()
+        if self.t == self.t_bound:
+            self._recorder.flush(self.fun)  # before a clock changes the sampled states
+        return True, None
+
+    def _dense_output_impl(self) -> Any:
+        return self._dense
+
+    def _advance(self) -> None:
+        recorder = self._recorder
+        recorder.begin_segment(self.fun, self.t, self.y)
+        bound = recorder.next_restart(self.t)
+        if bound > self.t_bound * (1 - RESOLUTION):
+            bound = self.t_bound
+        if bound - self.t <= 4 * RESOLUTION * bound:
+            y = self.y  # too short for a solver to start on
+            self._ready.append(Step(bound, y, lambda t: np.multiply.outer(y, np.ones(np.shape(t)))))
+        elif self._longest > _SHORT_DELAY * recorder.shortest:
+            self._ready.extend(self._iterate(bound))
+        else:
+            if self._inner is None or self._inner.t_bound != bound:
+                self._inner = self._start(bound, min(self._longest, recorder.shortest))
+            self._ready.append(_take_step(self._inner))
+            recorder.accept(self._ready[0])
+
+    def _start(self, bound: float, max_step: float) -> Any:
+        recorder = self._recorder
+        # Stay off the ends, where the delayed signals and the sources may jump.
+        earliest, latest = self.t + RESOLUTION * bound, bound * (1 - RESOLUTION)
+
+        def derivative(t: float, y: Array) -> Array:
+            t = min(max(t, earliest), latest)
+            if t - recorder.shortest > recorder.recorded_until:
+                recorder.flush(self.fun)
+            return self.fun(t, y)
+
+        options = dict(self._options, max_step=max_step)
+        if options.get("first_step"):
+            options["first_step"] = min(options["first_step"], max_step, bound - self.t)
+        return self._method(derivative, self.t, self.y.copy(), bound, **options)
+
+    def _iterate(self, bound: float) -> list[Step]:
+        """Solve one stretch that is longer than the delay, shortening it until the sweeps converge."""
+        recorder = self._recorder
+        while True:
+            end = bound if bound - self.t < 1.01 * self._stretch else self.t + self._stretch
+            previous = np.array(np.inf)
+            for sweep in range(_MAX_SWEEPS):
+                steps = self._sweep(end)
+                current = recorder.probe(self.t, end)
+                explicit = self._stretch <= recorder.shortest or end - self.t <= recorder.shortest
+                if explicit or np.abs(current - previous).max() <= recorder.tolerance:
+                    if sweep < _MAX_SWEEPS / 2:
+                        self._stretch = min(1.5 * self._stretch, self._longest)
+                    return steps
+                previous = current
+            recorder.rewind(self.t)
+            self._stretch = max(self._stretch / 4, recorder.shortest / 1.01)
+
+    def _sweep(self, end: float) -> list[Step]:
+        inner, steps = self._start(end, self._longest), []
+        while inner.status == "running":
+            steps.append(_take_step(inner))
+        self._recorder.recorded_until = self.t
+        for step in steps:
+            self._recorder.accept(step)
+        self._recorder.flush(self.fun)
+        return steps
+
+
+def _take_step(solver: Any) -> Step:
+    message = solver.step()
+    if solver.status == "failed":
+        raise _InnerFailure(message)
+    t = solver.t_bound if solver.status == "finished" else solver.t
+    return Step(t, solver.y.copy(), solver.dense_output())

@@ -1,0 +1,75 @@
+"""Blocks without memory: the summing junction, the gain and the switch."""
+
+from typing import Any
+
+import numpy as np
+from bdsim import blocks as stock
+from bdsim.components import FunctionBlock
+
+from ._checks import finite, non_negative
+
+
+class Junction(stock.Sum):
+    """A summing junction: out = ±in0 ± in1 ± …, one input for each sign. No state.
+
+    Args:
+        signs: A string of `+` and `-`.
+
+    Examples:
+        >>> Junction("+-").test_output(5.0, 3.0)
+        [2.0]
+    """
+
+    _blockclass = "function"  # bdsim's discovery reads this from the source
+    nout = 1
+
+    def __init__(self, signs: str = "++", **blockargs: Any) -> None:
+        if not isinstance(signs, str) or not signs or set(signs) - set("+-"):
+            raise ValueError(f"`signs` must be a string of + and -, one for each input, not {signs!r}")
+        super().__init__(signs, **blockargs)
+
+
+class Gain(stock.Gain):
+    """bdsim's gain, out = K·in, with a symbol for pictures. No state.
+
+    It stays out of bdsim's block library, so `bd.GAIN` remains the stock block.
+
+    Args:
+        K: A number or a matrix.
+        symbol: How symbolic pictures show K, in matplotlib's mathtext without the dollar signs.
+
+    Examples:
+        >>> Gain(-100.0, symbol=r"-\\gamma").test_output(0.5)
+        [-50.0]
+    """
+
+    def __init__(self, K: Any = 1.0, symbol: str | None = None, **blockargs: Any) -> None:
+        for value in np.ravel(K).tolist():
+            finite("K", value)
+        self.symbol = symbol
+        super().__init__(np.array(K, dtype=float) if np.ndim(K) else float(K), **blockargs)
+
+
+class SwitchOn(FunctionBlock):
+    """Passes its input from a given time on, and zero before. No state; one solver restart.
+
+    Args:
+        at: The time of switching on, s.
+
+    Examples:
+        >>> [SwitchOn(at=2).test_output(5.0, t=t) for t in (1, 2)]
+        [[0.0], [5.0]]
+    """
+
+    nin = 1
+    nout = 1
+
+    def __init__(self, at: float = 0.0, **blockargs: Any) -> None:
+        self.at = non_negative("at", at)
+        super().__init__(**blockargs)
+
+    def start(self, simstate: Any) -> None:
+        simstate.declare_event(self, self.at)
+
+    def output(self, t: float, u: Any, x: Any) -> list[Any]:
+        return [u[0] * (1.0 if t >= self.at else 0.0)]

@@ -1,0 +1,115 @@
+"""The paper's oscillators, H0 and Hj."""
+
+from typing import Any
+
+import numpy as np
+from bdsim.components import ContinuousBlock
+
+from ._checks import finite, positive, whole
+from ._protocols import Array, StateSpace
+
+ALPHA = 0.1
+BETA = -0.1
+MAX_HARMONICS = 2000
+
+
+class H0(ContinuousBlock):
+    """The zeroth oscillator, an integrator: H0(s) = αω/s, or a0' = αω·y.
+
+    One input y, one output a0. Costs one state.
+
+    Args:
+        omega: The fundamental, rad/s.
+        alpha: The coupling, in units of `omega`.
+
+    Examples:
+        >>> H0(omega=2, alpha=0.1).test_deriv(1.0, x=np.zeros(1))
+        array([0.2])
+    """
+
+    nin = 1
+    nout = 1
+
+    def __init__(self, omega: float = 1.0, alpha: float = ALPHA, **blockargs: Any) -> None:
+        self.omega = positive("omega", omega)
+        self.alpha = finite("alpha", alpha)
+        super().__init__(nstates=1, **blockargs)
+
+    def output(self, t: float, u: Any, x: Array) -> list[float]:
+        return [x.item(0)]
+
+    def deriv(self, t: float, u: Any, x: Array) -> Array:
+        return np.array([self.alpha * self.omega * u[0]])
+
+    def state_space(self) -> StateSpace:
+        return StateSpace(
+            np.zeros((1, 1)), np.array([[self.alpha * self.omega]]), np.ones((1, 1)), np.zeros((1, 1))
+        )
+
+
+def oscillator_couplings(
+    j: int, alpha: float, beta: float, couplings: tuple[float, float] | None
+) -> tuple[float, float]:
+    """(α_j, β_j) in units of ω: those given, or the paper's (2α, −2β/j)."""
+    standard = 2 * finite("alpha", alpha), -2 * finite("beta", beta) / j
+    if couplings is None:
+        return standard
+    if np.shape(couplings) != (2,):
+        raise ValueError(f"`couplings` must be a pair (alpha_j, beta_j), not {couplings!r}")
+    return finite("couplings", couplings[0]), finite("couplings", couplings[1])
+
+
+class Hj(ContinuousBlock):
+    """The oscillator at harmonic j: Hj(s) = 2ω(αs + βω)/(s² + j²ω²).
+
+    Its states are the paper's: a' = −jω·b + α_j·ω·y and b' = jω·a + β_j·ω·y, with α_j = 2α and
+    β_j = −2β/j. One input y, one output a. Costs two states, and the solver must resolve jω.
+
+    Args:
+        j: The harmonic.
+        omega: The fundamental, rad/s.
+        alpha: The coupling α, in units of `omega`.
+        beta: The coupling β, in units of `omega`.
+        couplings: This oscillator's own (α_j, β_j), in units of `omega`, in place of `alpha` and `beta`.
+
+    Examples:
+        >>> Hj(2, omega=1).test_deriv(1.0, x=np.zeros(2))
+        array([0.2, 0.1])
+    """
+
+    nin = 1
+    nout = 1
+
+    def __init__(
+        self,
+        j: int = 1,
+        omega: float = 1.0,
+        alpha: float = ALPHA,
+        beta: float = BETA,
+        couplings: tuple[float, float] | None = None,
+        **blockargs: Any,
+    ) -> None:
+        self.j = whole("j", j, 1, MAX_HARMONICS)
+        self.omega = positive("omega", omega)
+        self.couplings = oscillator_couplings(self.j, alpha, beta, couplings)
+        blockargs.setdefault("snames", [f"a{self.j}", f"b{self.j}"])
+        super().__init__(nstates=2, **blockargs)
+
+    def output(self, t: float, u: Any, x: Array) -> list[float]:
+        return [x.item(0)]
+
+    def deriv(self, t: float, u: Any, x: Array) -> Array:
+        a, b = x.tolist()
+        alpha_j, beta_j = self.couplings
+        return np.array(
+            [self.omega * (alpha_j * u[0] - self.j * b), self.omega * (beta_j * u[0] + self.j * a)]
+        )
+
+    def state_space(self) -> StateSpace:
+        rate = self.j * self.omega
+        return StateSpace(
+            np.array([[0.0, -rate], [rate, 0.0]]),
+            self.omega * np.array(self.couplings).reshape(2, 1),
+            np.array([[1.0, 0.0]]),
+            np.zeros((1, 1)),
+        )

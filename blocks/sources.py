@@ -1,0 +1,185 @@
+"""Sources: a sum of harmonics, seeded noise, a recording.
+
+Each is a function of time alone, so it does not depend on the solver's steps. `signal(t)` evaluates it on
+an array of times, which is how the compiled engine runs a source.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from bdsim.components import SourceBlock
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from ._checks import finite, non_negative, positive, whole
+from ._protocols import Array
+from .oscillators import MAX_HARMONICS
+
+_NOISE_PAGE = 4096
+_SPLINE_RMS = math.sqrt(151 / 315)  # of a cubic B-spline with unit white coefficients
+
+
+class Harmonics(SourceBlock):
+    """A periodic signal: offset + Σ amplitude·sin(j·θ + phase), with θ = ωt + acceleration·t²/2.
+
+    Costs one sine a tone at each evaluation.
+
+    Args:
+        omega: The fundamental at t = 0, rad/s.
+        tones: A triple (j, amplitude, phase in radians) for each harmonic.
+        offset: The mean.
+        acceleration: How fast the speed drifts, rad/s².
+
+    Examples:
+        >>> Harmonics(1, [(1, 3.0, 0.0)], offset=0.5).test_output(t=math.pi / 2)
+        [3.5]
+    """
+
+    nout = 1
+
+    def __init__(
+        self,
+        omega: float,
+        tones: Iterable[tuple[int, float, float]] = (),
+        offset: float = 0.0,
+        acceleration: float = 0.0,
+        **blockargs: Any,
+    ) -> None:
+        self.omega = positive("omega", omega)
+        self.offset = finite("offset", offset)
+        self.acceleration = finite("acceleration", acceleration)
+        self.tones = tuple(_checked_tone(tone) for tone in tones)
+        self._orders, self._amplitudes, self._phases = np.array(self.tones, dtype=float).reshape(-1, 3).T
+        super().__init__(**blockargs)
+
+    @property
+    def period(self) -> float | None:
+        """The period in seconds, or None while the speed drifts."""
+        return None if self.acceleration else 2 * math.pi / self.omega
+
+    def angle(self, t: Any) -> Any:
+        """The angle θ at time `t`, rad."""
+        return t * (self.omega + 0.5 * self.acceleration * t)
+
+    def signal(self, t: Array) -> Array:
+        angle = self.angle(t)
+        total = np.full(np.shape(t), self.offset)
+        for order, amplitude, phase in self.tones:
+            total += amplitude * np.sin(order * angle + phase)
+        return total
+
+    def output(self, t: float, u: Any, x: Any) -> list[float]:
+        return [self.offset + float(self._amplitudes @ np.sin(self._orders * self.angle(t) + self._phases))]
+
+
+def _checked_tone(tone: Any) -> tuple[int, float, float]:
+    if np.shape(tone) != (3,):
+        raise ValueError(f"each of `tones` must be (harmonic, amplitude, phase), not {tone!r}")
+    return whole("tone", tone[0], 1, MAX_HARMONICS), finite("tone", tone[1]), finite("tone", tone[2])
+
+
+@lru_cache(maxsize=16)
+def _noise_page(seed: int, page: int) -> Array:
+    return np.random.default_rng([seed, page]).standard_normal(_NOISE_PAGE)
+
+
+class Noise(SourceBlock):
+    """Seeded Gaussian noise: independent values every `interval`, smoothed by a cubic B-spline.
+
+    Its spectrum is 3 dB down at 0.23/`interval` Hz. The solver must resolve `interval`.
+
+    Args:
+        sigma: The RMS value.
+        interval: The time between independent values, s.
+        seed: The same seed gives the same signal on every engine and grid.
+
+    Examples:
+        >>> noise = Noise(sigma=2, interval=0.01, seed=1)
+        >>> round(float(noise.signal(np.arange(0, 400, 0.003)).std()), 1)
+        2.0
+    """
+
+    nout = 1
+
+    def __init__(self, sigma: float, interval: float, seed: int = 0, **blockargs: Any) -> None:
+        self.sigma = non_negative("sigma", sigma)
+        self.interval = positive("interval", interval)
+        self.seed = whole("seed", seed, 0, 2**63 - 1)
+        super().__init__(**blockargs)
+
+    def signal(self, t: Array) -> Array:
+        position = np.maximum(t, 0) / self.interval
+        index = position.astype(np.int64)
+        first, last = int(index.min()) // _NOISE_PAGE, (int(index.max()) + 3) // _NOISE_PAGE
+        pages = [_noise_page(self.seed, page) for page in range(first, last + 1)]
+        values = pages[0] if first == last else np.concatenate(pages)
+        s = position - index
+        a, b, c, d = (values[index - first * _NOISE_PAGE + shift] for shift in range(4))
+        spline = a + 4 * b + c + s * (3 * (c - a) + s * (3 * (a + c) - 6 * b + s * (d - a + 3 * (b - c))))
+        return spline * (self.sigma / 6 / _SPLINE_RMS)
+
+    def output(self, t: float, u: Any, x: Any) -> list[float]:
+        return [float(self.signal(np.asarray(t)))]
+
+
+class Trace(SourceBlock):
+    """A recording, played back through a cubic spline from t = 0.
+
+    With `omega`, its whole periods repeat for as long as the run lasts; without, a run that outlasts it is
+    refused. The solver must resolve the samples.
+
+    Args:
+        values: The samples.
+        sample_rate: Samples a second.
+        omega: The recording's fundamental, rad/s.
+
+    Examples:
+        >>> Trace([0, 1, 0, -1], sample_rate=4, omega=2 * math.pi).test_output(t=7.25)
+        [1.0]
+    """
+
+    nout = 1
+
+    def __init__(
+        self, values: ArrayLike, sample_rate: float, omega: float | None = None, **blockargs: Any
+    ) -> None:
+        samples = np.array(values, dtype=float)
+        if samples.ndim != 1 or samples.size < 4 or not np.isfinite(samples).all():
+            raise ValueError(f"`values` must be a row of 4 or more finite numbers (shape {samples.shape})")
+        self.interval = 1 / positive("sample_rate", sample_rate)
+        self.omega = None if omega is None else positive("omega", omega)
+        times = np.arange(samples.size) * self.interval
+        if self.omega is None:
+            self._spline = CubicSpline(times, samples)
+        else:
+            span = self._whole_periods(samples.size, 2 * math.pi / self.omega)
+            kept = times < span - self.interval / 2
+            self._spline = CubicSpline(
+                np.append(times[kept], span), np.append(samples[kept], samples[0]), bc_type="periodic"
+            )
+        super().__init__(**blockargs)
+
+    def _whole_periods(self, count: int, period: float) -> float:
+        if period <= 2 * self.interval:
+            raise ValueError(
+                f"a fundamental of {1 / period:g} Hz is past half the `sample_rate`, {1 / self.interval:g} Hz"
+            )
+        periods = math.floor((count + 0.5) * self.interval / period)
+        if periods < 1:
+            raise ValueError(
+                f"the recording lasts {count * self.interval:g} s, less than one period ({period:g} s); "
+                "record longer or correct `omega`"
+            )
+        return periods * period
+
+    def signal(self, t: Array) -> Array:
+        end = self._spline.x[-1]
+        if self.omega is None and np.max(t) > end + self.interval / 2:
+            raise ValueError(f"the recording ends at {end:g} s; run less, or give `omega` to repeat it")
+        return self._spline(t)
+
+    def output(self, t: float, u: Any, x: Any) -> list[float]:
+        return [float(self.signal(np.asarray(t)))]
