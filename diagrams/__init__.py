@@ -1,0 +1,19 @@
+"""How blocks are wired, and how a wiring is drawn."""
+
+from .canvas import new_diagram
+from .controllers.bank import single, truncated
+from .controllers.ddae import ddae
+from .controllers.infinite import infinite
+from .controllers.windowed import windowed
+from .loop import closed_loop, reference_force
+
+__all__ = [
+    "closed_loop",
+    "ddae",
+    "infinite",
+    "new_diagram",
+    "reference_force",
+    "single",
+    "truncated",
+    "windowed",
+]

@@ -1,0 +1,90 @@
+"""Empty diagrams to wire blocks in."""
+
+import copy
+from functools import cache
+from typing import Any
+
+from bdsim import BDSim, BlockDiagram
+from bdsim.blocks import SubSystem
+
+
+class _Runtime(BDSim):
+    """A quiet runtime that leaves bdsim's process-wide block library for the user's own `BDSim` to fill."""
+
+    def __init__(self) -> None:
+        super().__init__(banner=False, load=False, sysargs=False, graphics=False, progress=False, quiet=True)
+        self._blocklibrary = None
+
+
+@cache
+def runtime() -> BDSim:
+    """The runtime of the diagrams made here."""
+    return _Runtime()
+
+
+@cache
+def _stock_runtime() -> BDSim:
+    stocked = _Runtime()
+    stocked._blocklibrary = stocked.load_blocks(verbose=False, toolboxes=False)
+    return stocked
+
+
+class Canvas(BlockDiagram):
+    """A `bdsim.BlockDiagram` that loads bdsim's block factories (`GAIN`, `SCOPE`, ...) on first use.
+
+    Attributes:
+        design: The arguments that a controller was made with, for reports.
+    """
+
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__(name=name)
+        self.runtime = runtime()
+        self.design: dict[str, Any] = {}
+        self._clock_copies: dict[Any, Any] = {}
+
+    def add(self, block: Any, *inputs: Any) -> Any:
+        """Add a block, wire `inputs` to its first ports, and return it."""
+        if block._bd is None:
+            self.add_block(block)
+        for port, source in enumerate(inputs):
+            self.connect(source, block[port])
+        return block
+
+    def add_copy(self, block: Any, name: str) -> Any:
+        """Add an unwired copy of a block. A sampled block gets this diagram's copy of its clock."""
+        twin = copy.copy(block)
+        twin._bd, twin.name = None, name
+        if block.isclocked:
+            if block._clock not in self._clock_copies:
+                self._clock_copies[block._clock] = self.clock(block._clock.T, offset=block._clock.offset)
+            twin._clock = self._clock_copies[block._clock]
+            twin._clock.add_block(twin)
+        return self.add(twin)
+
+    def add_subsystem(self, diagram: BlockDiagram, *inputs: Any, **blockargs: Any) -> Any:
+        """Add a copy of `diagram` as one block, with its clocks, which bdsim would leave behind."""
+        block = self.add(SubSystem(diagram, **blockargs), *inputs)
+        for clock in block.subsystem.clocklist:
+            clock.bd = self
+            self.clocklist.append(clock)
+        return block
+
+
+def _stock_factory(name: str) -> Any:
+    def make(self: Canvas, *args: Any, **kwargs: Any) -> Any:
+        self.runtime = _stock_runtime()  # PID and DERIV build their insides from the runtime's library
+        return self.runtime._resolve_block_class(name)(*args, bd=self, **kwargs)
+
+    return make
+
+
+for _name in filter(str.isupper, dir(BlockDiagram)):
+    setattr(Canvas, _name, _stock_factory(_name))
+
+
+def new_diagram(name: str | None = None) -> Canvas:
+    """Return an empty `bdsim.BlockDiagram`, without the banner and option parsing of `BDSim()`.
+
+    It has one extra method: `add(block, *inputs)` adds a block, wires its inputs and returns it.
+    """
+    return Canvas(name)

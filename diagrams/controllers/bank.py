@@ -1,0 +1,91 @@
+"""Controllers made of separate oscillators."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bdsim import BlockDiagram
+
+from ...blocks import H0, Hj, Junction
+from ...blocks._checks import whole
+from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
+from ..canvas import Canvas
+from .design import begin, checked_rejects, finish, leading_couplings, oscillator_response, standard_couplings
+
+
+def single(omega: float, gain: float, *, alpha: float = ALPHA, beta: float = BETA) -> BlockDiagram:
+    """One oscillator: u = −gain·H1·x. It removes the first harmonic, and distorts the others.
+
+    Args:
+        omega: The fundamental, rad/s.
+        gain: Your guess of the plant's γ.
+        alpha: The coupling α, in units of `omega`.
+        beta: The coupling β, in units of `omega`.
+    """
+    canvas, x = begin("single", omega, gain, alpha=alpha, beta=beta)
+    return finish(canvas, canvas.add(Hj(1, omega, alpha, beta, name="H1"), x))
+
+
+def truncated(
+    omega: float,
+    gain: float,
+    harmonics: int = 10,
+    *,
+    alpha: float = ALPHA,
+    beta: float = BETA,
+    reject: Iterable[int] = (1,),
+    expected_delay: float | None = None,
+) -> BlockDiagram:
+    """The paper's block scheme: y = x − (H0 + H2 + … + HN)·y, u = −gain·H1·y.
+
+    Args:
+        omega: The fundamental, rad/s.
+        gain: Your guess of the plant's γ.
+        harmonics: N, the highest harmonic that is kept exactly.
+        alpha: The coupling α, in units of `omega`.
+        beta: The coupling β, in units of `omega`.
+        reject: The harmonics to remove; 0 is the mean.
+        expected_delay: A delay to compensate, s. It may be longer than a period.
+    """
+    harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
+    reject = checked_rejects(reject, harmonics)
+    design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
+    canvas, x = begin("truncated", omega, gain, harmonics=harmonics, **design)
+    kept = [j for j in range(harmonics + 1) if j not in reject]
+    couplings = bank_couplings(kept, reject, omega, alpha, beta, expected_delay)
+
+    def oscillator(j: int, y: Any) -> Any:
+        block = (
+            Hj(j, omega, couplings=couplings[j], name=f"H{j}") if j else H0(omega, couplings[0][0], name="H0")
+        )
+        return canvas.add(block, y)
+
+    y = canvas.add(Junction("+-" if kept else "+", name="error", onames=["y"]), x)
+    if kept:
+        canvas.connect(summed(canvas, "bank", [oscillator(j, y) for j in kept]), y[1])
+    return finish(canvas, summed(canvas, "rejected", [oscillator(j, y) for j in reject]))
+
+
+def bank_couplings(
+    kept: list[int],
+    reject: tuple[int, ...],
+    omega: float,
+    alpha: float,
+    beta: float,
+    expected_delay: float | None,
+) -> dict[int, tuple[float, float]]:
+    """(α_j, β_j) of every oscillator, kept or rejected."""
+    couplings = {j: standard_couplings(j, alpha, beta) for j in [*kept, *reject]}
+
+    def bank(r: int) -> complex:
+        return sum((oscillator_response(j, 1j * r, alpha, beta) for j in kept), 0j)
+
+    if expected_delay is not None:
+        couplings.update(leading_couplings(reject, bank, alpha, omega, expected_delay))
+    return couplings
+
+
+def summed(canvas: Canvas, name: str, blocks: list[Any]) -> Any:
+    """The sum of the blocks' first outputs; one block needs no junction."""
+    if len(blocks) == 1:
+        return blocks[0][0]
+    return canvas.add(Junction("+" * len(blocks), name=name), *(block[0] for block in blocks))

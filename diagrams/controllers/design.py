@@ -1,0 +1,77 @@
+"""What the controllers share: checked arguments, the ports, and the couplings that compensate a delay."""
+
+import cmath
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from bdsim.blocks import InPort, OutPort
+
+from ...blocks import Gain
+from ...blocks._checks import finite, non_negative, positive, whole
+from ...blocks.oscillators import MAX_HARMONICS
+from ..canvas import Canvas
+
+MAX_REJECTED = 50
+
+
+def begin(name: str, omega: float, gain: float, **design: Any) -> tuple[Canvas, Any]:
+    """An empty controller that records its arguments, and its input."""
+    canvas = Canvas(name)
+    canvas.design = {"omega": positive("omega", omega), "gain": positive("gain", gain)}
+    for key in ("alpha", "beta"):
+        if key in design:
+            design[key] = finite(key, design[key])
+    canvas.design.update({key: value for key, value in design.items() if value is not None})
+    return canvas, canvas.add(InPort(1, name="in", onames=["x_delayed"]))
+
+
+def finish(canvas: Canvas, correction: Any) -> Canvas:
+    """Close a controller with u = −gain·correction."""
+    u = canvas.add(Gain(-canvas.design["gain"], r"-\gamma", name="gain", onames=["u"]), correction)
+    canvas.add(OutPort(1, name="out"), u)
+    return canvas
+
+
+def feedthrough(alpha: float) -> float:
+    """1 + απ, by which the infinite bank's algebraic loop is solved."""
+    if abs(1 + alpha * math.pi) < 1e-9:
+        raise ValueError(f"`alpha` = {alpha:g} is −1/π, where the infinite bank has no solution; change it")
+    return 1 + alpha * math.pi
+
+
+def checked_rejects(reject: Iterable[int] | int, highest: int = MAX_HARMONICS) -> tuple[int, ...]:
+    """The harmonics to remove, sorted."""
+    listed = list(reject) if isinstance(reject, Iterable) else [reject]
+    chosen = sorted({whole("reject", j, 0, MAX_HARMONICS) for j in listed})
+    if not 1 <= len(chosen) <= MAX_REJECTED:
+        raise ValueError(f"`reject` must hold 1 to {MAX_REJECTED} harmonics, not {len(chosen)}")
+    if chosen[-1] > highest:
+        raise ValueError(f"`reject` holds {chosen[-1]}, past `harmonics` = {highest}; raise `harmonics`")
+    return tuple(chosen)
+
+
+def oscillator_response(j: int, s: complex, alpha: float, beta: float) -> complex:
+    """H0 or Hj at `s`, with ω = 1."""
+    return 2 * (alpha * s + beta) / (s * s + j * j) if j else alpha / s
+
+
+def standard_couplings(j: int, alpha: float, beta: float) -> tuple[float, float]:
+    """The paper's (α_j, β_j). The impulse response is α_j·cos jωt − β_j·sin jωt."""
+    return (2 * alpha, -2 * beta / j) if j else (alpha, 0.0)
+
+
+def leading_couplings(
+    reject: tuple[int, ...], bank: Callable[[int], complex], alpha: float, omega: float, expected_delay: float
+) -> dict[int, tuple[float, float]]:
+    """(α_j, β_j) for each rejected harmonic, turned ahead by the phase that the delay and the bank take.
+
+    Each harmonic then decays at about the same rate, which must be slow beside the delay.
+    """
+    lag = non_negative("expected_delay", expected_delay) * omega
+    rate = alpha / (1.5 + 3 * abs(alpha) * lag)
+    couplings = {}
+    for j in reject:
+        coupling = (2 if j else 1) * rate * cmath.exp(1j * j * lag) * (1 + bank(j))
+        couplings[j] = (coupling.real, coupling.imag)
+    return couplings

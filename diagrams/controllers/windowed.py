@@ -1,0 +1,77 @@
+"""The controller with every harmonic, from finite windows."""
+
+import math
+from collections.abc import Iterable
+
+from bdsim import BlockDiagram
+
+from ...blocks import Delay, Gain, Junction, Window
+from ...blocks.oscillators import ALPHA, BETA
+from .design import (
+    begin,
+    checked_rejects,
+    feedthrough,
+    finish,
+    leading_couplings,
+    oscillator_response,
+    standard_couplings,
+)
+
+
+def windowed(
+    omega: float,
+    gain: float,
+    *,
+    alpha: float = ALPHA,
+    beta: float = BETA,
+    reject: Iterable[int] = (1,),
+    expected_delay: float | None = None,
+) -> BlockDiagram:
+    """The response of `infinite` with no hidden mode, so it does not drift.
+
+    Multiplying the infinite bank by 1 − z, with z the delay by T, leaves only windows one period long:
+
+        (1 + απ)·v = W·(x + v) + (1 − απ)·z·v − S·v,    u = −gain·v
+
+    W = (1 − z)·H1 has the kernel 2ω(α cos ωs + β sin ωs), and S has the kernel βω(π − ωs).
+
+    Args:
+        omega: The fundamental, rad/s.
+        gain: Your guess of the plant's γ.
+        alpha: The coupling α, in units of `omega`.
+        beta: The coupling β, in units of `omega`.
+        reject: The harmonics to remove; 0 is the mean.
+        expected_delay: A delay to compensate, s. It may be longer than a period.
+    """
+    reject = checked_rejects(reject)
+    design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
+    canvas, x = begin("windowed", omega, gain, **design)
+    add = canvas.add
+    total = add(Junction("++-" if expected_delay is None else "++-+", name="total"))
+    v = add(Gain(1 / feedthrough(alpha), r"\frac{1}{1+\alpha\pi}", name="solve", onames=["v"]), total)
+    w = Window(omega, _kernel({j: standard_couplings(j, alpha, beta) for j in reject}), name="W")
+    repeated = add(Delay(2 * math.pi / omega, symbol="T", name="period"), v)
+    echo = add(Gain(1 - alpha * math.pi, r"1-\alpha\pi", name="echo"), repeated)
+    ramp = add(Window(omega, {0: (beta * math.pi, 0.0)}, slope=-beta, symbol="S", name="S"), v)
+    if expected_delay is None:
+        add(total, add(w, add(Junction("++", name="both"), x, v)), echo, ramp)
+    else:
+        leading = leading_couplings(
+            reject, lambda r: _kept_bank(r, reject, alpha, beta), alpha, omega, expected_delay
+        )
+        lead = add(Window(omega, _kernel(leading), symbol=r"W_{\varphi}", name="lead"), x)
+        add(total, lead, echo, ramp, add(w, v))
+    return finish(canvas, v)
+
+
+def _kernel(couplings: dict[int, tuple[float, float]]) -> dict[int, tuple[float, float]]:
+    """One period of the oscillators' impulse response, as a window's weights."""
+    return {j: (alpha_j, -beta_j) for j, (alpha_j, beta_j) in couplings.items()}
+
+
+def _kept_bank(r: int, reject: tuple[int, ...], alpha: float, beta: float) -> complex:
+    """The sum of every oscillator that is not rejected, at the rejected harmonic r."""
+    s = 1j * r
+    # Σ 2/(j² − r²) over j ≥ 1, j ≠ r, is 3/(2r²); for r = 0 it is π²/3.
+    others = alpha / s + (alpha * s + beta) * 1.5 / r**2 if r else complex(beta * math.pi**2 / 3)
+    return others - sum(oscillator_response(j, s, alpha, beta) for j in reject if j != r)

@@ -1,0 +1,93 @@
+"""The closed loop: a plant, a delay and a controller."""
+
+from typing import Any
+
+from bdsim import BlockDiagram
+from bdsim.components import Block, SubsystemBlock
+
+from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
+from ..blocks._checks import non_negative
+from .canvas import Canvas
+from .netlist import flatten
+
+
+def reference_force(omega: float, acceleration: float = 0.0) -> Harmonics:
+    """The default disturbance: 0.5 + 3 sin ωt + Σ sin(jωt + j)/j over j = 2 … 10.
+
+    Args:
+        omega: The fundamental, rad/s.
+        acceleration: How fast the speed drifts, rad/s².
+    """
+    tones = [(1, 3.0, 0.0), *((j, 1 / j, float(j)) for j in range(2, 11))]
+    return Harmonics(omega, tones, offset=0.5, acceleration=acceleration)
+
+
+def closed_loop(
+    controller: BlockDiagram | Block,
+    gamma: float | None = None,
+    delay: float = 0.0,
+    disturbance: Block | None = None,
+    *,
+    plant: BlockDiagram | Block | None = None,
+    on_at: float = 0.0,
+    noise: Block | None = None,
+) -> BlockDiagram:
+    """Wire x = plant·(f + u), u = controller·x(t − delay). Every part is copied, so it can be used again.
+
+    The loop names its signals `f`, `x`, `x_delayed` and `u`, and its blocks `plant`, `delay` and `controller`.
+
+    Args:
+        controller: A diagram with an `INPORT` and an `OUTPORT`, or one block.
+        gamma: The γ of the first-order plant 1/(s + γ), rad/s.
+        delay: The delay between plant and controller, s.
+        disturbance: A source block for f. The default is `reference_force` at the controller's speed.
+        plant: In place of `gamma`: `StaticPlant`, another block, or a diagram with ports.
+        on_at: The controller sees nothing, and so rests, until this time, s.
+        noise: A source block that is added to the measurement.
+    """
+    if (gamma is None) == (plant is None):
+        raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
+    loop = Canvas("loop")
+    f = _place(loop, "disturbance", _force(controller, disturbance), "f", nin=0)
+    drive = loop.add(Junction("++", name="drive"), f)
+    x = _place(loop, "plant", plant if gamma is None else Plant(gamma), "x")
+    loop.connect(drive, x)
+    measured = loop.add(Delay(non_negative("delay", delay), name="delay", onames=["x_delayed"]), x)
+    if noise is not None:
+        measured = loop.add(Junction("++", name="sensor"), measured, _place(loop, "noise", noise, "n", nin=0))
+    if non_negative("on_at", on_at) > 0:
+        measured = loop.add(SwitchOn(on_at, name="switch"), measured)
+    u = loop.add(_place(loop, "controller", controller, "u"), measured)
+    loop.connect(u, drive[1])
+    return loop
+
+
+def _force(controller: Any, disturbance: Any) -> Any:
+    if disturbance is not None:
+        return disturbance
+    omega = (
+        flatten(controller).omega
+        if isinstance(controller, BlockDiagram)
+        else getattr(controller, "omega", None)
+    )
+    if not omega:
+        raise ValueError("the controller has no block with an omega; give a `disturbance`")
+    return reference_force(omega)
+
+
+def _place(loop: Canvas, role: str, part: Any, signal: str, nin: int = 1) -> Any:
+    """Add a copy of a block or diagram under the name of its role, and name its output."""
+    if isinstance(part, SubsystemBlock):
+        part = part.subsystem
+    if isinstance(part, BlockDiagram):
+        if part.compiled or not {"inport", "outport"} <= {block.type for block in part.blocklist}:
+            raise ValueError(f"`{role}` must be a diagram with an INPORT and an OUTPORT, not yet compiled")
+        block = loop.add_subsystem(part, name=role)
+    elif isinstance(part, Block):
+        block = loop.add_copy(part, role)
+    else:
+        raise ValueError(f"`{role}` must be a bdsim block or diagram, not {part!r}")
+    if (block.nin, block.nout) != (nin, 1):
+        raise ValueError(f"`{role}` must have {nin} input(s) and 1 output, not {block.nin} and {block.nout}")
+    block.outport_names([signal])
+    return block

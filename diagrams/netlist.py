@@ -1,0 +1,201 @@
+"""A read-only, flat view of a diagram: the one form that pictures and runners work from."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from bdsim import BlockDiagram
+from bdsim.blocks import InPort, OutPort
+from bdsim.components import SubsystemBlock
+
+
+class Pin(NamedTuple):
+    """An output port of the node at `path`."""
+
+    path: str
+    port: int = 0
+
+
+LOOSE = Pin("", -1)
+"""What feeds an input that has no wire."""
+
+
+@dataclass(frozen=True)
+class Node:
+    """A block, the pins that feed its inputs, and the path of the subsystem that holds it."""
+
+    path: str
+    block: Any
+    inputs: tuple[Pin, ...]
+    parent: str = ""
+
+
+@dataclass(frozen=True)
+class Group(Node):
+    """A subsystem: as a node, and with the inner pins that feed its outputs."""
+
+    outputs: tuple[Pin, ...] = ()
+
+
+@dataclass(frozen=True)
+class Netlist:
+    """Every block of a diagram by path, subsystems opened. The blocks are the user's own: never change them.
+
+    A controller's own `InPort` and `OutPort` are nodes; those of subsystems are wired through.
+    """
+
+    nodes: dict[str, Node]
+    groups: dict[str, Group]
+    signals: dict[str, Pin]
+    """The named signals: outputs that have `onames`. The outermost use of a name wins."""
+
+    def of_type(self, *kinds: type) -> list[Node]:
+        return [node for node in self.nodes.values() if isinstance(node.block, kinds)]
+
+    @property
+    def inputs(self) -> list[Pin]:
+        return [Pin(node.path, port) for node in self.of_type(InPort) for port in range(node.block.nout)]
+
+    @property
+    def outputs(self) -> list[Pin]:
+        return [pin for node in self.of_type(OutPort) for pin in node.inputs]
+
+    @property
+    def omega(self) -> float | None:
+        """The fundamental: that of the disturbance f, or else of the first block that has one."""
+        first = [self.nodes[self.signals["f"].path]] if "f" in self.signals else []
+        rates = (getattr(node.block, "omega", None) for node in [*first, *self.nodes.values()])
+        return next((rate for rate in rates if isinstance(rate, float)), None)
+
+    def find(self, name: str) -> Pin:
+        """The pin of a named signal, or of a block given by its path or its unique name, with `[port]`."""
+        if name in self.signals:
+            return self.signals[name]
+        stem, _, index = name.removesuffix("]").rpartition("[")
+        stem, port = (stem, int(index)) if stem and index.isdigit() else (name, 0)
+        everything = {**self.nodes, **self.groups}
+        paths = [stem] if stem in everything else [path for path in everything if path.endswith(f"/{stem}")]
+        if len(paths) != 1 or port >= everything[paths[0]].block.nout:
+            choices = ", ".join(paths if len(paths) > 1 else self.signals) or "none; give a block's name"
+            raise ValueError(f"{name!r} does not name one signal or block; the choices are: {choices}")
+        return self.groups[paths[0]].outputs[port] if paths[0] in self.groups else Pin(paths[0], port)
+
+    def with_nodes(self, *nodes: Node) -> "Netlist":
+        """A netlist with these nodes added, or put in place of those at the same paths."""
+        return replace(self, nodes={**self.nodes, **{node.path: node for node in nodes}})
+
+    def rerouted(self, old: Pin, new: Pin) -> "Netlist":
+        """A netlist in which whatever `old` fed is fed by `new`."""
+        fed = [node for node in self.nodes.values() if old in node.inputs]
+        return self.with_nodes(
+            *(replace(node, inputs=tuple(new if pin == old else pin for pin in node.inputs)) for node in fed)
+        )
+
+    def upstream(self, pins: Iterable[Pin]) -> "Netlist":
+        """Only the nodes that these pins depend on."""
+        needed, waiting = set(), [pin.path for pin in pins]
+        while waiting:
+            path = waiting.pop()
+            if path not in needed:
+                needed.add(path)
+                node = self.nodes[path]
+                if LOOSE in node.inputs:
+                    raise ValueError(f"input {node.inputs.index(LOOSE)} of {path} has no wire; connect it")
+                waiting += [pin.path for pin in node.inputs]
+        nodes = {path: node for path, node in self.nodes.items() if path in needed}
+        signals = {name: pin for name, pin in self.signals.items() if pin.path in needed}
+        return Netlist(nodes, self.groups, signals)
+
+    def ordered(self, passes_at_once: Callable[[Node], bool]) -> list[Node]:
+        """The nodes, each one that passes its input at once after those that feed it."""
+        from graphlib import CycleError, TopologicalSorter
+
+        needs = {
+            path: [pin.path for pin in node.inputs] if passes_at_once(node) else []
+            for path, node in self.nodes.items()
+        }
+        try:
+            return [self.nodes[path] for path in TopologicalSorter(needs).static_order()]
+        except CycleError as error:
+            raise ValueError(
+                f"the loop {' -> '.join(error.args[1])} is algebraic; "
+                "put a delay above zero or a block with a state in it"
+            ) from None
+
+
+def flatten(diagram: BlockDiagram) -> Netlist:
+    """Read a diagram, compiled or not, without changing it."""
+    if not isinstance(diagram, BlockDiagram):
+        raise ValueError(f"expected a bdsim.BlockDiagram, not {type(diagram).__name__}")
+    reader = _Reader()
+    reader.read(diagram, "")
+    nodes, groups, signals = {}, {}, {}
+    for block, path in reader.paths.items():
+        inputs = tuple(reader.feed(block, port) for port in range(block.nin))
+        parent = reader.parent(block)
+        if isinstance(block, SubsystemBlock):
+            outputs = tuple(reader.source(block, port) for port in range(block.nout))
+            groups[path] = Group(path, block, inputs, parent, outputs)
+        elif block not in reader.port_owners:
+            nodes[path] = Node(path, block, inputs, parent)
+    for block, path in sorted(reader.paths.items(), key=lambda item: item[1].count("/")):
+        for port, name in enumerate(block._outport_names or ()):
+            if block not in reader.port_owners and (pin := reader.source(block, port)) != LOOSE:
+                signals.setdefault(name, pin)
+    return Netlist(nodes, groups, signals)
+
+
+class _Reader:
+    """Collects blocks and wires through all levels, and follows wires through subsystems' ports."""
+
+    def __init__(self) -> None:
+        self.paths: dict[Any, str] = {}
+        self.port_owners: dict[Any, Any] = {}
+        self._wires: dict[tuple[Any, int], Any] = {}
+        self._holders: dict[int, Any] = {}
+
+    def read(self, diagram: BlockDiagram, prefix: str) -> None:
+        for wire in diagram.wirelist:
+            if self._wires.setdefault((wire.end.block, wire.end.port), wire.start) is not wire.start:
+                raise ValueError(f"input {wire.end.port} of {wire.end.block.name} has two wires; keep one")
+        for block in _members(diagram):
+            self.paths[block] = prefix + block.name
+            if isinstance(block, SubsystemBlock):
+                self._holders[id(block.subsystem)] = block
+                self.port_owners[block.inport] = self.port_owners[block.outport] = block
+                if not block._ports_elided:
+                    self.read(block.subsystem, f"{self.paths[block]}/")
+
+    def parent(self, block: Any) -> str:
+        return self.paths.get(self._holders.get(id(block._bd)), "")
+
+    def feed(self, block: Any, port: int, depth: int = 0) -> Pin:
+        """The pin that feeds an input port."""
+        if getattr(block, "_ports_elided", False):
+            plug = block.inports[port]
+        else:
+            plug = self._wires.get((block, port))
+        return self._follow(plug, depth)
+
+    def source(self, block: Any, port: int, depth: int = 0) -> Pin:
+        """The pin behind an output port."""
+        if isinstance(block, SubsystemBlock):
+            if block._ports_elided:
+                return self._follow(block.outports[port], depth)
+            return self.feed(block.outport, port, depth)
+        if block in self.port_owners:
+            return self.feed(self.port_owners[block], port, depth)
+        if block not in self.paths:
+            raise ValueError(f"{block.name} is wired in but belongs to another diagram; make a new block")
+        return Pin(self.paths[block], port)
+
+    def _follow(self, plug: Any, depth: int) -> Pin:
+        if depth > 2 * len(self.port_owners):
+            raise ValueError(f"the ports of {plug.block.name} are wired in a loop with no block in it")
+        return LOOSE if plug is None else self.source(plug.block, plug.port, depth + 1)
+
+
+def _members(diagram: BlockDiagram) -> Iterator[Any]:
+    """The blocks, and the subsystems that compiling has taken out of the block list."""
+    yield from diagram.blocklist
+    yield from diagram.subsystems.values()
