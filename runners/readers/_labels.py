@@ -1,0 +1,158 @@
+"""What a recording's header says: the columns' names and units, and the sample rate."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ._cells import is_number, lone_number, split
+from ._table import Table
+from ._units import NUMBER, hertz, seconds
+
+_TIME = re.compile(
+    r"(?:t|x|x[-_ ]?(?:axis|value)|(?:\w+[ _])?(?:time(?:stamp)?|zeit|temps|tiempo|tempo|tijd)(?:[ _]\w+)*"
+    r"|elapsed|seconds?|millis|micros|[mu]s)",
+    re.IGNORECASE,
+)
+_INDEX = re.compile(r"sequence|counter|index|idx|samples?(?:[ _]?(?:no\.?|number|index|#))?|n|no\.?|#", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|[mμuknp]?(?:[VAWNmg]|Pa)|(?i:volts?|amp(?:ere)?s?|value|sequence|counter)|")
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.+?)(?:\s*/\s*|_|,? in |,? )(\w+)")
+_STATED = re.compile(
+    r"(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan rate|\bfs)"
+    r"|sampl(?:e|ing)[ _]?(?:interval|period)|\b(?:x[ _]?)?increment|delta[ _]?[xt]|\bdt|\btinc)"
+    rf"\s*(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<number>{NUMBER})"
+    r"(?![\d.,]*\d) ?\t?(?P<after>[^\W\d][\w/]*)?",
+    re.IGNORECASE,
+)
+_METADATA_LINES = 40
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column's heading, whole and taken apart."""
+
+    heading: str = ""
+    name: str = ""
+    unit: str = ""
+
+    @property
+    def is_index(self) -> bool:
+        return bool(_INDEX.fullmatch(self.name) or _INDEX.fullmatch(self.unit))
+
+    @property
+    def is_time(self) -> bool:
+        return not self.is_index and bool(_TIME.fullmatch(self.name) or seconds(self.unit))
+
+
+@dataclass(frozen=True)
+class StatedRate:
+    """A sample rate from a header, with the relative error that its printed digits allow."""
+
+    hertz: float
+    tolerance: float
+
+
+def find_labels(table: Table) -> dict[int, Label]:
+    """Return the label of each numeric column, from the rows of names and units above the data."""
+    columns = table.columns
+    rows = [_heading_cells(line, table) for line in table.preamble[-3:] if line.strip("-=_ \t")]
+    blank = [""] * len(columns)
+    names, units = blank, blank
+    if rows and any(rows[-1]) and all(_UNIT.fullmatch(cell) or seconds(cell) for cell in rows[-1]):
+        units = rows.pop()
+    if rows and (not any(map(is_number, rows[-1])) or _label(rows[-1][0], "").is_time):
+        names = rows[-1]
+    if not any(names):
+        names = units
+    labels = {index: _label(name, unit) for index, name, unit in zip(columns, names, units, strict=True)}
+    return {index: _with_stated_unit(label, index, table) for index, label in labels.items()}
+
+
+def _heading_cells(line: str, table: Table) -> list[str]:
+    """Return the line's cell over each numeric column, or blanks if it does not line up with them."""
+    line = re.sub(r"^\s*(?:[#%]+ *(?=[^,;\t])|//)", "", line)
+    columns = table.columns
+    cells = split(line, table.separator)
+    if table.separator is None and len(columns) == len(table.cells(-1)):
+        ways = (
+            [line.strip()],
+            re.split(r"\s{2,}|[\t,;]", line.strip()),
+            re.split(r"\s+(?![(\[])", line.strip()),
+        )
+        cells = next((way for way in (cells, *ways) if len(way) == len(columns)), [])
+    if len(cells) <= columns[-1] or (len(columns) == 1 and _STATED.search(" ".join(cells[:2] or [line]))):
+        return [""] * len(columns)
+    return [cells[index] for index in columns]
+
+
+def _label(heading: str, unit: str) -> Label:
+    name = heading
+    if match := _NAME_AND_UNIT.fullmatch(heading):
+        if match[2] is not None and not unit:
+            name, unit = match[1] or heading, match[2]
+        elif match[4] and not unit and _TIME.fullmatch(match[3]) and seconds(match[4]):
+            name, unit = match[3], match[4]
+    if not unit and _TIME.fullmatch(name) and seconds(name):
+        unit = name
+    return Label(heading, name, unit.strip("()[] "))
+
+
+def _with_stated_unit(label: Label, index: int, table: Table) -> Label:
+    """Fill in a missing unit from a line such as "Vertical Units,V"."""
+    if label.unit:
+        return label
+    is_axis = label.is_time or (index == table.columns[0] and len(table.columns) > 1 and not label.name)
+    key = r"(horizontal|x|time)[ _]units?(_label)?" if is_axis else r"(vertical|y)[ _]units?(_label)?"
+    for cells in _metadata(table):
+        for at, cell in enumerate(cells[:-1]):
+            if re.fullmatch(key, cell, re.IGNORECASE):
+                own = cells[index] if at == 0 < index < len(cells) and not is_number(cells[index]) else ""
+                return Label(label.heading, label.name, own or cells[at + 1])
+    if is_axis and not label.name and table.preamble:
+        # The headings did not line up with the columns, yet the time's unit must not be lost.
+        bracketed = re.findall(r"[(\[](\w+)[)\]]", table.preamble[-1])
+        return Label(unit=next(filter(seconds, bracketed), ""))
+    return label
+
+
+def _metadata(table: Table) -> list[list[str]]:
+    """Return the cells of the preamble and of the first data lines, which may have metadata beside them."""
+    separator = table.separator
+    above = [
+        split(line, separator if separator and separator in line else _own_separator(line))
+        for line in table.preamble
+    ]
+    return above + [split(line, separator) for line in table.lines[:_METADATA_LINES]]
+
+
+def _own_separator(line: str) -> str:
+    return "," if re.search(r'[^\d\s]"?,', line) and ";" not in line else ";"
+
+
+def find_stated_rate(table: Table) -> StatedRate | None:
+    """Return the sample rate that the file states as a rate or as an interval, if it does."""
+    rows = _metadata(table)
+    texts = ["\t".join(cells) for cells in rows]
+    for at, cells in enumerate(rows):
+        # Rigol puts the increment under its name.
+        for index, cell in enumerate(cells):
+            if cell.lower() == "increment" and index:
+                below = [row[index] for row in rows[at + 1 : at + 3] if index < len(row)]
+                texts += [f"increment {value}" for value in below if is_number(value)]
+    for match in filter(None, map(_STATED.search, texts)):
+        if stated := _stated_rate(match):
+            return stated
+    return None
+
+
+def _stated_rate(match: re.Match[str]) -> StatedRate | None:
+    unit = match["before"] or match["after"]
+    scale = (hertz if match["rate"] else seconds)(unit) if unit else 1.0
+    text = match["number"]
+    if match["rate"] and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) and scale == 1:
+        text = text.replace(",", "")
+    if scale is None or not is_number(text) or not 0 < (value := lone_number(text)) < float("inf"):
+        return None
+    if match["rate"]:
+        return StatedRate(value * scale, 1e-3)
+    digits = len(Decimal(re.sub("[.,]", "", text)).as_tuple().digits)
+    return StatedRate(1 / (value * scale), min(0.05, max(1e-3, 5 * 10.0**-digits)))

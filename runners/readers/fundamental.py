@@ -1,0 +1,210 @@
+"""Estimating the fundamental frequency of a sampled periodic signal.
+
+The lag at which the signal best repeats is some whole number of periods. The spectrum over whole lags
+shows which harmonics of that lag are present, and their common divisor gives the period. A least-squares
+fit of those harmonics then makes it precise.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from untilt.blocks._checks import positive
+
+Array = NDArray[np.float64]
+
+MIN_SAMPLES = 16
+_MIN_PERIODS = 2.5
+_WEAKEST_LINE = 0.04  # of the strongest line's amplitude
+_STRONG_LINE = 0.3
+_CLEAR = 5.5  # a line's amplitude over the median between the lines, to count as present
+_FITTED = 3.0  # the same, to be worth fitting
+_FIT_BUDGET = 2_000_000  # samples times harmonics
+
+
+def estimate_fundamental(values: ArrayLike, sample_rate: float) -> float:
+    """Return the fundamental frequency of a periodic signal, in Hz.
+
+    Offset, drift, noise and harmonics stronger than the fundamental are allowed for.
+
+    Args:
+        values: Uniform samples of about three periods or more.
+        sample_rate: In Hz.
+
+    Raises:
+        ValueError: The signal is not periodic, or is too short to show that it is.
+    """
+    sample_rate = positive("sample_rate", sample_rate)
+    signal = np.asarray(values)
+    if signal.ndim != 1 or signal.dtype.kind not in "fiub" or not np.isfinite(signal).all():
+        raise ValueError("`values` must be one row of finite real numbers")
+    if len(signal) < MIN_SAMPLES:
+        raise ValueError(f"{len(signal)} samples are too few to show a period; give `frequency` in Hz")
+    for level in _levelled(signal.astype(float)):
+        if lag := _repeat_lag(level):
+            level = level - _drift(level, lag)
+            lag = _repeat_lag(level)
+        if lag and (frequency := _frequency_from_lag(level, _sharpen(level, lag))):
+            return sample_rate * frequency
+    raise ValueError(
+        "the signal does not repeat: it is not periodic, or is shorter than about three periods; "
+        "give `frequency` in Hz"
+    )
+
+
+def _levelled(signal: Array) -> Iterator[Array]:
+    """Yield the signal without its slope, then with ever more of its slow drift removed."""
+    signal = signal / (np.abs(signal).max() or 1)
+    time = np.linspace(-1, 1, len(signal))
+    signal = signal - signal.mean()
+    signal -= time * (time @ signal) / (time @ time)
+    if signal.std() < 1e-13:
+        return
+    signal /= signal.std()
+    yield signal
+    total = np.concatenate([[0], np.cumsum(signal)])
+    for half in (len(signal) // 16, len(signal) // 128):
+        if half >= 8:
+            # Taking off a moving average keeps a periodic signal exactly periodic.
+            width = 2 * half + 1
+            yield signal[half:-half] - (total[width:] - total[:-width]) / width
+
+
+def _drift(signal: Array, lag: float) -> Array:
+    """Return the parabola through the means over one lag, in which the periodic part has no share."""
+    edges = np.arange(len(signal) + 1)
+    starts = np.linspace(0, len(signal) - lag, 200)
+    total = np.concatenate([[0], np.cumsum(signal)])
+    means = (np.interp(starts + lag, edges, total) - np.interp(starts, edges, total)) / lag
+    return np.polynomial.Polynomial.fit(starts + lag / 2, means, 2)(edges[:-1] + 0.5)
+
+
+def _frequency_from_lag(signal: Array, lag: float) -> float | None:
+    """Return the fundamental in cycles a sample, or None if the lag's harmonics do not bear one out."""
+    amplitudes, noise = _lines(signal, lag)
+    clear = amplitudes * (amplitudes > _CLEAR * noise)
+    periods = _periods_in_lag(clear)
+    if periods is None:
+        return None
+    # Over a few cycles, chance alone lets smooth noise put much of its power into lines.
+    cycles = len(signal) * periods / lag
+    if np.sum(clear[::periods] ** 2) < np.clip(10 / cycles, 0.1, 0.7):
+        return None
+    fitted = amplitudes * (amplitudes > _FITTED * noise)
+    return _fit_frequency(signal, periods / lag, fitted[::periods])
+
+
+def _repeat_lag(signal: Array) -> float | None:
+    """Return the lag, in samples, at which the signal differs least from itself, if it repeats at all."""
+    from scipy import fft
+
+    count = len(signal)
+    fine = int(np.clip(2_000_000 // count, 2, 16))
+    lags = np.arange(1, int(count / _MIN_PERIODS * fine)) / fine
+    size = 2 * fft.next_fast_len(3 * count // 4 + 1, real=True)
+    power = np.abs(fft.rfft(signal, size)) ** 2
+    power[-1] /= 2
+    products = fine * fft.irfft(power, size * fine)[1 : len(lags) + 1]
+
+    def ends(terms: Array) -> tuple[Array, Array]:
+        sums, at = np.concatenate([[0], np.cumsum(terms)]), np.arange(count + 1)
+        return np.interp(count - lags, at, sums), sums[-1] - np.interp(lags, at, sums)
+
+    overlap = count - lags
+    # The variance of the difference ignores what is left of a slope.
+    mismatch = (np.add(*ends(signal**2)) - 2 * products) / overlap - (
+        np.subtract(*ends(signal)) / overlap
+    ) ** 2
+    usual = np.cumsum(mismatch) / np.arange(1, len(lags) + 1)
+    before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
+    dips = np.flatnonzero((here < before) & (here <= after) & (lags[1:-1] >= 2) & (usual[1:-1] > 0))
+    if not len(dips):
+        return None
+    slope, curvature = (after - before)[dips] / 2, (after + before - 2 * here)[dips]
+    depths = (here[dips] - slope**2 / curvature / 2) / usual[dips + 1]
+    best = np.argmin(depths)
+    if depths[best] > 0.85:
+        return None
+    return float(lags[dips[best] + 1] - slope[best] / curvature[best] / fine)
+
+
+def _sharpen(signal: Array, lag: float) -> float:
+    """Tune a short lag to the strongest spectral peak, or its error would add up over the record."""
+    from scipy import fft
+
+    if len(signal) < 10 * lag:
+        return lag
+    size = fft.next_fast_len(2 * len(signal), real=True)
+    level = np.log(np.abs(fft.rfft(signal * np.hanning(len(signal)), size)) + 1e-300)
+    low = int(0.8 * size / lag)
+    peak = low + int(np.argmax(level[low:-1]))
+    before, here, after = level[peak - 1 : peak + 2]
+    if here <= max(before, after):
+        return lag
+    cycles = lag * (peak + (before - after) / (before + after - 2 * here) / 2) / size
+    return float(lag * round(cycles) / cycles) if abs(cycles - round(cycles)) < 0.1 else lag
+
+
+def _lines(signal: Array, lag: float) -> tuple[Array, Array]:
+    """Return the RMS of each harmonic of the lag, from 0 up, and of the noise near it, over the signal's."""
+    from scipy import ndimage
+    from scipy.signal import zoom_fft
+
+    repeats = int((len(signal) + 0.5) / lag)
+    whole = signal[: round(repeats * lag)]
+    orders = int(lag / 2) + 1
+    # The chirp z-transform puts a bin on every harmonic, though the lag is no whole number of samples.
+    power = np.abs(zoom_fft(whole - whole.mean(), [0, orders / lag], orders * repeats, fs=1)) ** 2
+    power = power.reshape(orders, repeats) / (power[: len(whole) // 2 + 1].sum() or 1)
+    lines, between = power[:, 0], np.median(power[:, 1:], axis=1)
+    near = (between + np.concatenate([between[:1], between[:-1]])) / 2
+    noise = np.maximum(near, ndimage.median_filter(between, size=2 * (16 // repeats) + 1, mode="mirror"))
+    lines[0] = 0
+    return np.sqrt(lines), np.sqrt(noise)
+
+
+def _periods_in_lag(amplitudes: Array) -> int | None:
+    """Return the common divisor of the harmonics present, or None if they have no credible one."""
+    if not amplitudes.any():
+        return None
+    strong = np.flatnonzero(amplitudes >= _STRONG_LINE * amplitudes.max())
+    divisor = int(np.gcd.reduce(strong))
+    # Sharp edges alias into stray lines all over the band, and the strongest lie in its upper half.
+    orders = np.arange(len(amplitudes))
+    stray = amplitudes[(orders % divisor > 0) & (orders > len(orders) / 2)].max(initial=0)
+    present = np.flatnonzero(amplitudes >= max(_WEAKEST_LINE * amplitudes.max(), 1.5 * stray))
+    # A weak line is the fundamental only if the strong ones are its harmonics; any other is interference.
+    if len(below := present[divisor % present == 0]):
+        return int(below[0])
+    return divisor if strong[0] <= 4 * divisor else None
+
+
+def _fit_frequency(signal: Array, frequency: float, amplitudes: Array) -> float:
+    """Refine a frequency in cycles a sample by Gauss-Newton steps on a trend plus harmonics."""
+    count = len(signal)
+    orders = np.argsort(amplitudes)[::-1]
+    orders = orders[
+        (orders > 0) & (orders * frequency <= 0.5) & (amplitudes[orders] > 1e-5 * amplitudes.max())
+    ]
+    orders = orders[: max(2, min(_FIT_BUDGET // count, count // 5, 256))]
+    time = np.linspace(-1, 1, count)
+    # The taper keeps whatever the model leaves out from leaking in through the record's ends.
+    taper = np.sin(np.pi / 2 * np.minimum(1, 3 * (1 - np.abs(time))))
+    trend = np.vander(time, 3).T * taper
+    target = signal * taper
+    cycles = frequency * (count - 1)
+    for _ in range(8):
+        angles = np.pi * cycles * np.outer(orders, time)
+        cosines, sines = np.cos(angles) * taper, np.sin(angles) * taper
+        basis = np.vstack([cosines, sines, trend])
+        inverse = np.linalg.pinv(basis @ basis.T, hermitian=True)
+        weights = inverse @ (basis @ target)
+        a, b = weights[: 2 * len(orders)].reshape(2, -1) * orders
+        change = np.pi * time * (b @ cosines - a @ sines)
+        change -= inverse @ (basis @ change) @ basis
+        step = float(np.clip(change @ target / (change @ change or 1), -0.2, 0.2))
+        cycles += step
+        if abs(step) < 1e-8 * cycles:
+            break
+    return float(cycles / (count - 1))
