@@ -1,1 +1,10 @@
-__all__: list[str] = []
+from .simulation import Comparison, DivergenceError, HarmonicTable, Simulation, compare, simulate
+
+__all__ = [
+    "Comparison",
+    "DivergenceError",
+    "HarmonicTable",
+    "Simulation",
+    "compare",
+    "simulate",
+]

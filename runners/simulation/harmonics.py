@@ -1,0 +1,162 @@
+"""Each harmonic of x, period by period, against no control."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...blocks._protocols import Array
+from .job import DivergenceError, Job
+
+SETTLING_BAND = 0.01
+Phasors = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class HarmonicTable:
+    """The harmonics of x with and without control. The properties describe the last period.
+
+    A phasor c stands for |c|·sin(jωt + arg c); that of harmonic 0 is the mean. Each property is an array
+    indexed by the harmonic, with NaN where the uncontrolled signal has none.
+
+    Attributes:
+        ends: When each period ends, s.
+        controlled: Phasors of x; a row for each period, a column for each harmonic from 0.
+        uncontrolled: The same without control.
+        floor: An amplitude below this is within the run's error.
+    """
+
+    ends: Array
+    controlled: Phasors
+    uncontrolled: Phasors
+    floor: float
+
+    @property
+    def amplitude(self) -> Array:
+        return np.abs(self.controlled[-1])
+
+    @property
+    def uncontrolled_amplitude(self) -> Array:
+        return np.abs(self.uncontrolled[-1])
+
+    @property
+    def ratio(self) -> Phasors:
+        """Controlled over uncontrolled: 1 for a harmonic that is kept, 0 for one that is removed."""
+        present = self.uncontrolled_amplitude > self.floor
+        return np.where(present, self.controlled[-1] / np.where(present, self.uncontrolled[-1], 1), np.nan)
+
+    @property
+    def phase_shift(self) -> Array:
+        """The phase against no control, in degrees."""
+        return np.degrees(np.angle(self.ratio))
+
+    @property
+    def rejection_db(self) -> Array:
+        """How far control takes each harmonic down; positive is down."""
+        return -20 * np.log10(np.maximum(np.abs(self.ratio), np.finfo(float).eps))
+
+    @property
+    def settling_time(self) -> Array:
+        """From when each harmonic stays within 1% (of its uncontrolled size) of its last value, s.
+
+        NaN unless it has done so for three periods.
+        """
+        outside = np.abs(self.controlled - self.controlled[-1]) > SETTLING_BAND * self.uncontrolled_amplitude
+        inside_for = np.where(outside.any(axis=0), outside[::-1].argmax(axis=0), len(self.ends))
+        starts = np.append(0.0, self.ends)[len(self.ends) - inside_for]
+        return np.where((inside_for >= 3) & ~np.isnan(self.ratio), starts, np.nan)
+
+    @property
+    def growing(self) -> bool:
+        """Whether x ends well above its uncontrolled size, and larger than ever before."""
+        sizes = np.linalg.norm(self.controlled, axis=1)
+        late = len(sizes) * 3 // 4
+        above = sizes[late:].max() > 2 * np.linalg.norm(self.uncontrolled, axis=1).max()
+        return bool(late and above and sizes[late:].max() > 1.2 * sizes[:late].max())
+
+    def __str__(self) -> str:
+        columns = {
+            "no control": (self.uncontrolled_amplitude, ".4g"),
+            "controlled": (self.amplitude, ".4g"),
+            "phase (deg)": (self.phase_shift, "z.2f"),
+            "rejection (dB)": (self.rejection_db, "z.2f"),
+            "settles (s)": (self.settling_time, ".4g"),
+        }
+        lines = ["harmonic" + "".join(f"{title:>16}" for title in columns)]
+        for j in range(self.controlled.shape[1]):
+            lines.append(f"{j:8}" + "".join(f"{cell(row[j], form):>16}" for row, form in columns.values()))
+        return "\n".join(lines)
+
+
+def cell(value: float, form: str) -> str:
+    """A number for a table, or a dash for NaN."""
+    return "-" if math.isnan(value) else format(value, form)
+
+
+class HarmonicMeter:
+    """Takes a run's samples chunk by chunk, and keeps only each period's phasors."""
+
+    def __init__(self, job: Job, harmonics: int) -> None:
+        self._job = job
+        angles = np.outer(np.arange(job.grid), np.arange(harmonics + 1)) * (2 * math.pi / job.grid)
+        basis = 2j * np.exp(-1j * angles) / job.grid
+        basis[:, 0] = 1 / job.grid
+        self._basis = basis.view(float)
+        force = job.netlist.nodes[job.netlist.signals["f"].path].block if "f" in job.netlist.signals else None
+        self._angle = getattr(force, "angle", None) if getattr(force, "acceleration", 0) else None
+        self._waiting = np.zeros((2, 0))
+        self._first = 0  # the index of the first waiting sample
+        self._peak = self._start = 0.0
+        self._turns = 0
+        self._ends: list[Array] = []
+        self._phasors: list[Phasors] = []
+
+    def add(self, x: Array, uncontrolled: Array) -> None:
+        if x.ndim > 1:
+            raise ValueError("the signal named x is a vector; the table of harmonics needs a scalar")
+        self._refuse_divergence(x, uncontrolled)
+        self._waiting = np.concatenate([self._waiting, [x, uncontrolled]], axis=1)
+        samples, ends, used = self._whole_turns() if self._angle else self._whole_periods()
+        phasors = (samples.reshape(-1, self._job.grid) @ self._basis).view(complex)
+        self._phasors.append(phasors.reshape(2, len(ends), self._basis.shape[1] // 2))
+        self._ends.append(ends)
+        self._turns += len(ends)
+        self._waiting, self._first = self._waiting[:, used:], self._first + used
+
+    def table(self) -> HarmonicTable:
+        if not self._turns:
+            raise ValueError("the run ends before the first whole turn; raise `periods`")
+        ends, phasors = np.concatenate(self._ends), np.concatenate(self._phasors, axis=1)
+        ends.flags.writeable = phasors.flags.writeable = False
+        return HarmonicTable(ends, phasors[0], phasors[1], self._job.accuracy * self._peak)
+
+    def _refuse_divergence(self, x: Array, uncontrolled: Array) -> None:
+        self._peak = max(self._peak, float(np.abs(uncontrolled).max()))
+        # Noise or an initial state can move x when the disturbance does not.
+        self._start = self._start or float(np.abs(x[: 2 * self._job.grid]).max())
+        limit = 1e6 * max(self._peak, self._start)
+        if limit and not np.abs(x).max() <= limit:
+            index = self._first + self._waiting.shape[1] + int(np.argmin(np.abs(x) <= limit))
+            raise DivergenceError(index * self._job.interval, self._job.omega)
+
+    def _whole_periods(self) -> tuple[Array, Array, int]:
+        count = self._waiting.shape[1] // self._job.grid
+        used = count * self._job.grid
+        return self._waiting[:, :used], (self._turns + 1 + np.arange(count)) * self._job.period, used
+
+    def _whole_turns(self) -> tuple[Array, Array, int]:
+        """While the speed drifts, harmonics belong to the angle: resample at even angles."""
+        from scipy.interpolate import CubicSpline
+
+        t = (self._first + np.arange(self._waiting.shape[1])) * self._job.interval
+        turns = self._angle(t) / (2 * math.pi) if self._angle else t
+        if np.any(np.diff(turns) <= 0):
+            raise ValueError("the `acceleration` stops the rotation within the run; shorten the run")
+        count = int(turns[-1]) - self._turns
+        if count < 1:
+            return np.zeros((2, 0)), np.zeros(0), 0
+        even = self._turns + np.arange(count * self._job.grid) / self._job.grid
+        ends = np.interp(self._turns + 1 + np.arange(count), turns, t)
+        used = max(int(np.searchsorted(t, ends[-1])) - 8, 0)
+        return CubicSpline(turns, self._waiting, axis=1)(even), ends, used

@@ -1,0 +1,83 @@
+"""Plots of one run or several."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._output import new_figure, plain
+from .job import UNCONTROLLED
+from .result import Simulation
+
+Runs = Mapping[str, Simulation]
+_GREY = "0.75"
+
+
+def plot_runs(runs: Runs, ax: Any) -> Figure:
+    first = next(iter(runs.values()))
+    if first.table is None:
+        panels = [_all_signals]
+    else:
+        panels = (
+            [_output] * ("x" in first.signals) + [_control] * ("u" in first.signals) + [_decay, _spectrum]
+        )
+    if ax is not None:
+        panels[0](ax, runs)
+        return ax.figure.figure
+    figure = new_figure(9, 2.2 * max(len(panels) - 1, 2))
+    mosaic = [[panel, panel] for panel in panels if panel not in (_decay, _spectrum)]
+    axes = figure.subplot_mosaic(mosaic + [[_decay, _spectrum]] * (_decay in panels))
+    for panel, panel_ax in axes.items():
+        panel(panel_ax, runs)
+    return figure
+
+
+def _legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0)
+
+
+def _all_signals(ax: Axes, runs: Runs) -> None:
+    for title, run in runs.items():
+        for name, values in run.signals.items():
+            ax.plot(run.t, values, lw=1, label=plain(name if len(runs) == 1 else f"{title}: {name}"))
+    ax.set(xlabel="time (s)")
+    _legend_above(ax)
+
+
+def _against_time(ax: Axes, runs: Runs, signal: str) -> None:
+    for name, run in runs.items():
+        ax.plot(run.t, run[signal], lw=1, label=plain(name))
+    ax.set(xlabel="time (s)", ylabel=signal)
+    ax.margins(x=0)
+
+
+def _output(ax: Axes, runs: Runs) -> None:
+    first = next(iter(runs.values()))
+    if UNCONTROLLED in first.signals:
+        ax.plot(first.t, first[UNCONTROLLED], color=_GREY, lw=1, label="no control")
+    _against_time(ax, runs, "x")
+    _legend_above(ax)
+
+
+def _control(ax: Axes, runs: Runs) -> None:
+    _against_time(ax, runs, "u")
+
+
+def _decay(ax: Axes, runs: Runs) -> None:
+    for name, run in runs.items():
+        table = run.harmonics
+        ax.semilogy(table.ends, np.abs(table.controlled[:, 1]), label=plain(name))
+    ax.semilogy(table.ends, np.abs(table.uncontrolled[:, 1]), color=_GREY, zorder=1)
+    ax.set(xlabel="time (s)", ylabel="first harmonic")
+    ax.grid(alpha=0.3)
+
+
+def _spectrum(ax: Axes, runs: Runs) -> None:
+    for index, run in enumerate(runs.values()):
+        orders = np.arange(len(run.harmonics.amplitude))
+        ax.plot(orders + 0.6 * ((index + 0.5) / len(runs) - 0.5), run.harmonics.amplitude, "o", ms=4)
+    ax.bar(orders, run.harmonics.uncontrolled_amplitude, color=_GREY)
+    ax.set(xlabel="harmonic", ylabel="amplitude, last period")
+    ax.xaxis.get_major_locator().set_params(integer=True)

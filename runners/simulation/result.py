@@ -1,0 +1,109 @@
+"""The result of a run."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...blocks._protocols import Array
+from ...diagrams._files import PathLike
+from .._output import write_csv
+from .harmonics import HarmonicTable, cell
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Signals on a uniform grid. `result.x` and `result["x"]` both give the signal named x.
+
+    Attributes:
+        t: The times, s.
+        signals: The samples of each signal that was kept, by name.
+        omega: The fundamental, rad/s.
+        table: The harmonics of x, or None if the diagram does not name the signals x and u.
+    """
+
+    t: Array
+    signals: Mapping[str, Array]
+    omega: float
+    table: HarmonicTable | None
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.signals:
+            raise KeyError(f"no signal {name!r} was kept; there are: {', '.join(self.signals) or 'none'}")
+        return self.signals[name]
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in self.__dict__.get("signals", ()):
+            raise AttributeError(f"this result has no attribute or signal {name!r}")
+        return self.signals[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulation, (self.t, dict(self.signals), self.omega, self.table)
+
+    @property
+    def frequency(self) -> float:
+        """The fundamental, Hz."""
+        return self.omega / (2 * math.pi)
+
+    @property
+    def harmonics(self) -> HarmonicTable:
+        """The table of harmonics; an error if there is none."""
+        if self.table is None:
+            raise ValueError("there is no table of harmonics: the diagram must name the signals x and u")
+        return self.table
+
+    @property
+    def rejection_db(self) -> float:
+        """How far the first harmonic is down in the last period, against no control."""
+        return float(self.harmonics.rejection_db[1])
+
+    @property
+    def settling_time(self) -> float:
+        """When the first harmonic has settled to 1%, s; NaN if it has not."""
+        return float(self.harmonics.settling_time[1])
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot x, u and the harmonics; on a given `ax`, the first of these alone."""
+        from .plots import plot_runs
+
+        return plot_runs({"controlled": self}, ax)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write t and every signal, with a header; without signals, each period's harmonic amplitudes."""
+        if self.signals:
+            columns = {"t": self.t}
+            for name, values in self.signals.items():
+                vector = values.ndim > 1
+                columns.update(
+                    {f"{name}[{i}]": row for i, row in enumerate(values.T)} if vector else {name: values}
+                )
+        else:
+            amplitudes = np.abs(self.harmonics.controlled).T
+            columns = {"t": self.harmonics.ends, **{f"harmonic_{j}": row for j, row in enumerate(amplitudes)}}
+        write_csv(path, list(columns), _rows(list(columns.values())))
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {len(self.t)} samples of {', '.join(self.signals) or 'no signal'}>"
+
+    def __str__(self) -> str:
+        if self.table is None:
+            return repr(self)
+        settled = self.settling_time * self.frequency
+        headline = (
+            f"{len(self.table.ends):,} periods at {self.frequency:.6g} Hz: "
+            f"first harmonic down {cell(self.rejection_db, 'z.1f')} dB, "
+            + ("not settled" if math.isnan(settled) else f"settled after {settled:.0f} periods")
+        )
+        warning = "\nThe loop diverges: x is still growing at the end." if self.table.growing else ""
+        return f"{headline}{warning}\n\n{self.table}"
+
+
+def _rows(columns: list[Array]) -> Iterator[list[float]]:
+    for start in range(0, len(columns[0]), 10_000):
+        yield from np.column_stack([column[start : start + 10_000] for column in columns]).tolist()

@@ -1,0 +1,137 @@
+"""`simulate`: check the request, run an engine, and collect its samples."""
+
+from collections.abc import Iterator, Sequence
+from types import MappingProxyType
+
+import numpy as np
+from bdsim import BlockDiagram
+
+from ...blocks._checks import one_of, positive, whole
+from ...blocks._protocols import Array
+from ...blocks.oscillators import MAX_HARMONICS
+from ...diagrams.netlist import Netlist, flatten
+from .._output import progress_bar
+from .harmonics import HarmonicMeter
+from .job import MAX_GRID, UNCONTROLLED, Job, table_grid, with_uncontrolled_twin
+from .result import Simulation
+
+MAX_PERIODS = {"bdsim": 10_000, "compiled": 10_000_000}
+MAX_VALUES = 200_000_000
+
+
+def simulate(
+    loop: BlockDiagram,
+    periods: int = 20,
+    samples_per_period: int = 200,
+    *,
+    engine: str = "bdsim",
+    accuracy: float = 1e-5,
+    signals: Sequence[str] | None = None,
+    decimate: int = 1,
+    harmonics: int = 10,
+    omega: float | None = None,
+) -> Simulation:
+    """Run a diagram from t = 0 and return its signals on a uniform grid. The diagram is not changed.
+
+    Sinks (scopes, printers) are left out. A diagram that names the signals `x` and `u`, as `closed_loop`
+    does, also gets `x_uncontrolled` and a table of harmonics.
+
+    Args:
+        loop: Any diagram without open ports, compiled or not.
+        periods: The length of the run.
+        samples_per_period: The output grid. It does not affect the accuracy.
+        engine: `"bdsim"` runs any block; `"compiled"` is far faster.
+        accuracy: The error allowed, relative to a signal's peak.
+        signals: Names of the signals or blocks to keep. The default is every named signal; `()` keeps only
+            the table of harmonics.
+        decimate: Keep one output sample in this many.
+        harmonics: The highest harmonic in the table.
+        omega: The fundamental in rad/s, when no block has one.
+
+    Raises:
+        DivergenceError: The signals grew a millionfold.
+    """
+    one_of("engine", engine, MAX_PERIODS)
+    if whole("periods", periods, 1, MAX_PERIODS["compiled"]) > MAX_PERIODS[engine]:
+        raise ValueError(f"{periods:,} `periods` would take bdsim hours; set `engine` to compiled")
+    samples_per_period = whole("samples_per_period", samples_per_period, 1, MAX_GRID)
+    harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
+    if not 1e-10 <= positive("accuracy", accuracy) <= 0.1:
+        raise ValueError(f"`accuracy` must be from 1e-10 to 0.1, not {accuracy:g}")
+    netlist = _runnable(flatten(loop))
+    if omega is None and netlist.omega is None:
+        raise ValueError("no block of the diagram has a fundamental; give `omega`, which sets the period")
+    omega = positive("omega", netlist.omega if omega is None else omega)
+
+    measured = ["x", UNCONTROLLED] if UNCONTROLLED in netlist.signals else []
+    kept = _kept_names(netlist, signals)
+    pins = {name: netlist.find(name) for name in [*kept, *measured]}
+    if not pins:
+        raise ValueError("nothing to record: name a signal with onames=[...], or list blocks in `signals`")
+    checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
+    netlist = netlist.upstream(pins.values())
+    grid = table_grid(netlist, omega, samples_per_period, harmonics) if measured else samples_per_period
+    job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy))
+
+    stride = grid // samples_per_period * whole("decimate", decimate, 1, 10**12)
+    rows = job.periods * grid // stride + 1 if kept else 0
+    if rows * (len(kept) + 1) > MAX_VALUES or job.periods * harmonics > MAX_VALUES / 2:
+        raise ValueError(
+            f"the result would hold over {MAX_VALUES:,} values; "
+            "lower `periods` or `samples_per_period`, raise `decimate`, or keep fewer `signals`"
+        )
+    meter = HarmonicMeter(job, harmonics) if measured else None
+    stored = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
+    t = np.arange(rows) * stride * job.interval
+    for array in (t, *stored.values()):
+        array.flags.writeable = False
+    return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else None)
+
+
+def _runnable(netlist: Netlist) -> Netlist:
+    if netlist.inputs:
+        raise ValueError(
+            "this diagram has an open input, as a controller does; put it in `closed_loop` first"
+        )
+    return with_uncontrolled_twin(netlist) if {"x", "u"} <= netlist.signals.keys() else netlist
+
+
+def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
+    if signals is None:
+        return list(dict.fromkeys([*(name for name in "xuf" if name in netlist.signals), *netlist.signals]))
+    return [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
+
+
+def _chunks(job: Job, engine: str) -> Iterator[dict[str, Array]]:
+    if engine == "compiled":
+        from ..compiled import run_compiled
+
+        return run_compiled(job)
+    from .bdsim_engine import run_bdsim
+
+    return run_bdsim(job)
+
+
+def _collect(
+    job: Job,
+    chunks: Iterator[dict[str, Array]],
+    kept: list[str],
+    stride: int,
+    rows: int,
+    meter: HarmonicMeter | None,
+) -> dict[str, Array]:
+    stored: dict[str, Array] = {}
+    seen = 0
+    with progress_bar(job.periods, "periods") as bar:
+        for chunk in chunks:
+            if meter:
+                meter.add(chunk["x"], chunk[UNCONTROLLED])
+            first = -(-seen // stride)
+            for name in kept:
+                if name not in stored:
+                    stored[name] = np.empty((rows, *chunk[name].shape[1:]))
+                values = chunk[name][-seen % stride :: stride]
+                stored[name][first : first + len(values)] = values
+            seen += len(next(iter(chunk.values())))
+            bar.update((seen - 1) // job.grid - bar.n)
+    return stored
