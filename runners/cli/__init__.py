@@ -1,0 +1,76 @@
+"""The `untilt` command. Each command's module imports the numerical packages only when it runs."""
+
+import importlib
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+COMMANDS = ("simulate", "analyze", "draw", "tune", "sweep", "export", "scan", "figures")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        ctx.ensure_object(set).update(flag for option in command.params for flag in option.opts)
+        command.name = cmd_name
+        return command
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="untilt")
+def _untilt() -> None:
+    """Design controllers that remove one harmonic of a periodic signal and leave the others untouched.
+
+    With no options, a command works on the reference job: the truncated controller with 10 harmonics at
+    ω = 1 rad/s, γ = 100 ω and a delay of 0.15 periods.
+    """
+
+
+def _one_line(message: Any, flags: set[str]) -> str:
+    """The message on one line, with each `parameter` that is an option spelt as that option."""
+
+    def as_option(match: re.Match[str]) -> str:
+        flag = "--" + match[1].replace("_", "-")
+        return flag if flag in flags else match[1]
+
+    return re.sub(r"`(\w+)`", as_option, " ".join(str(message).split()))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 2 for bad input, 1 for a run that failed."""
+    flags: set[str] = set()
+
+    def report(kind: str, message: Any, status: int = 0) -> int:
+        click.echo(f"{kind}: {_one_line(message, flags)}", err=True)
+        return status
+
+    def show_warning(message: Any, *details: Any, **more: Any) -> None:
+        report("warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            return _untilt.main(arguments, prog_name="untilt", standalone_mode=False, obj=flags) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        return report("error", error.format_message(), error.exit_code)
+    except click.Abort:
+        return report("error", "interrupted", 130)
+    except OSError as error:
+        return report("error", f"{error.filename}: {error.strerror}" if error.filename else error, 2)
+    except (ValueError, ImportError) as error:
+        return report("error", error, 2)
+    except RuntimeError as error:
+        return report("error", error, 1)

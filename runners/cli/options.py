@@ -1,0 +1,119 @@
+"""The options that several commands share. `spec.LoopSpec.take` turns their values into a loop."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+CONTROLLERS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _group(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for add_option in reversed(options):
+            command = add_option(command)
+        return command
+
+    return decorate
+
+
+def _harmonic_list(
+    ctx: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[int, ...] | None:
+    try:
+        return None if text is None else tuple(int(part) for part in text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 1,2,3") from None
+
+
+def _tones(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> tuple[Any, ...]:
+    def parse(text: str) -> tuple[int, float, float]:
+        try:
+            order, amplitude, *phase = text.split(":", 2)
+            return int(order), float(amplitude), float(phase[0]) if phase else 0.0
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not J:AMP:PHASE, such as 1:3:0") from None
+
+    return tuple(map(parse, texts))
+
+
+controller_options = _group(
+    option("--controller", type=click.Choice(CONTROLLERS), help="The variant.  [default: truncated]"),
+    option("--omega", type=float, metavar="W", help="The fundamental, rad/s.  [default: 1]"),
+    option("--frequency", type=float, metavar="HZ", help="The fundamental in Hz, in place of --omega."),
+    option("--gamma", type=float, metavar="G", help="γ of the plant 1/(s+γ), rad/s.  [default: 100 ω]"),
+    option("--gain", type=float, metavar="K", help="The controller's guess of γ.  [default: γ]"),
+    option("--alpha", type=float, metavar="A", help="The coupling α, in units of ω.  [default: 0.1]"),
+    option("--beta", type=float, metavar="B", help="The coupling β, in units of ω.  [default: -0.1]"),
+    option("--harmonics", type=int, metavar="N", help="The size of the truncated bank.  [default: 10]"),
+    option(
+        "--reject", callback=_harmonic_list, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
+    ),
+    option("--expected-delay-ratio", type=float, metavar="R", help="A delay to compensate, in periods."),
+)
+
+loop_options = _group(
+    controller_options,
+    option(
+        "--delay", type=float, metavar="S", help="The loop's delay in seconds, in place of --delay-ratio."
+    ),
+    option("--delay-ratio", type=float, metavar="R", help="The loop's delay, in periods.  [default: 0.15]"),
+    option("--static-plant", is_flag=True, help="Use the plant 1/γ."),
+)
+
+force_options = _group(
+    option(
+        "--offset", type=float, metavar="F0", help="The mean of the force f; replaces the reference force."
+    ),
+    option(
+        "--tone",
+        multiple=True,
+        callback=_tones,
+        metavar="J:AMP:PHASE",
+        help="Add AMP·sin(Jωt + PHASE) to f; replaces the reference force. May be repeated.",
+    ),
+    option("--speed-ratio", type=float, metavar="R", help="The force's true speed over ω.  [default: 1]"),
+    option("--trace", type=FILE, help="A recording of the uncontrolled output; f = γ × the recording."),
+    option("--column", metavar="NAME", help="The recording's column: its name, or its number from 1."),
+    option("--sample-rate", type=float, metavar="HZ", help="For a recording that has no times."),
+    option("--decimal", type=click.Choice([".", ","]), help="The recording's decimal mark, if ambiguous."),
+    option("--noise", type=float, metavar="RMS", help="Add seeded noise to the measurement, in units of x."),
+    option("--on-at", type=float, metavar="S", help="When the control is switched on, s.  [default: 0]"),
+)
+
+json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+plot_option = option("--plot", type=FILE, help="Save a plot (.png, .svg or .pdf).")
+
+
+def check_outputs(*, plot: Path | None = None, **others: Path | None) -> None:
+    """Refuse, before the work starts, files that could not be written or that are named twice."""
+    from ...diagrams._files import check_destination
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"`plot` must end in .png, .svg or .pdf, not {plot.name!r}")
+    named: dict[Path, str] = {}
+    for name, path in {"plot": plot, **others}.items():
+        if path and named.setdefault(check_destination(path).resolve(), name) != name:
+            raise ValueError(f"`{named[path.resolve()]}` and `{name}` both name {path}; use two files")
+
+
+def print_json(report: dict[str, Any]) -> None:
+    """Print strict JSON: NaN and infinity become null, and a complex number [re, im]."""
+    click.echo(json.dumps(_plain(report), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

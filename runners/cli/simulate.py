@@ -1,0 +1,113 @@
+"""`untilt simulate`."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import (
+    CONTROLLERS,
+    FILE,
+    check_outputs,
+    force_options,
+    json_option,
+    loop_options,
+    plot_option,
+    print_json,
+)
+from .spec import LoopSpec
+
+
+@click.command()
+@loop_options
+@force_options
+@click.option(
+    "--periods", type=int, default=20, show_default=True, metavar="P", help="The length of the run."
+)
+@click.option(
+    "--samples-per-period", type=int, default=200, show_default=True, metavar="M", help="The output grid."
+)
+@click.option(
+    "--engine",
+    type=click.Choice(["bdsim", "compiled"]),
+    default="bdsim",
+    show_default=True,
+    help="compiled is far faster, once its first run has filled a cache.",
+)
+@click.option(
+    "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
+)
+@click.option("--decimate", type=int, default=1, metavar="D", help="Keep one output sample in D.")
+@click.option(
+    "--compare", multiple=True, type=click.Choice(CONTROLLERS), help="Another variant to run beside it."
+)
+@click.option("--csv", type=FILE, help="Save t, x, u, f and the other named signals.")
+@plot_option
+@json_option
+def command(
+    compare: tuple[str, ...], csv: Path | None, plot: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Run the closed loop, and report each harmonic against no control.
+
+    \b
+    Examples:
+      untilt simulate --controller windowed --frequency 50 --plot run.png
+      untilt simulate --trace scope.csv --column CH1 --engine compiled
+    """
+    from .. import simulation
+    from .._output import save_figure
+
+    spec = LoopSpec.take(options)
+    if compare and csv:
+        raise ValueError("`csv` holds one run, so it conflicts with `compare`; give one of them")
+    check_outputs(plot=plot, csv=csv, trace=spec.trace)
+    loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
+    for name, loop in loops.items():
+        _warn_if_unstable(name, loop)
+    options["harmonics"] = max(10, *(spec.reject or (1,)))
+    if not (csv or plot):
+        options["signals"] = ()
+    result: Any
+    if compare:
+        result = simulation.compare(loops, **options)
+        report = {
+            **{name: _report(run) for name, run in result.runs.items()},
+            **dict.fromkeys(result.diverged),
+        }
+    else:
+        result = simulation.simulate(loops[spec.controller], **options)
+        report = _report(result)
+    if csv:
+        result.to_csv(csv)
+    if plot:
+        save_figure(result.plot(), plot)
+    if as_json:
+        print_json(report)
+    else:
+        click.echo(result)
+
+
+def _warn_if_unstable(name: str, loop: Any) -> None:
+    from ..analysis import is_stable
+
+    try:
+        stable = is_stable(loop)
+    except ValueError:  # a nonlinear loop has no verdict
+        return
+    if not stable:
+        warnings.warn(f"the {name} loop is unstable; untilt analyze shows its stable delays", stacklevel=2)
+
+
+def _report(run: Any) -> dict[str, Any]:
+    table = run.harmonics
+    columns = ("uncontrolled_amplitude", "amplitude", "phase_shift", "rejection_db", "settling_time")
+    rows = zip(*(getattr(table, name) for name in columns), strict=True)
+    return {
+        "frequency": run.frequency,
+        "rejection_db": run.rejection_db,
+        "settling_time": run.settling_time,
+        "diverging": table.growing,
+        "harmonics": [{"harmonic": j, **dict(zip(columns, row, strict=True))} for j, row in enumerate(rows)],
+    }

@@ -1,0 +1,150 @@
+"""From the shared options to a controller and a loop."""
+
+import inspect
+import math
+import warnings
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+_EXCLUSIVE = [
+    ("omega", "frequency"),
+    ("delay", "delay_ratio"),
+    *(("trace", other) for other in ("tone", "offset", "speed_ratio")),
+]
+_NOISE_VALUES_A_PERIOD = 100
+
+
+@dataclass(frozen=True)
+class LoopSpec:
+    """The options as given; None stands for the default. Vary one with `dataclasses.replace`."""
+
+    controller: str = "truncated"
+    omega: float | None = None
+    frequency: float | None = None
+    gamma: float | None = None
+    gain: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    harmonics: int | None = None
+    reject: tuple[int, ...] | None = None
+    expected_delay_ratio: float | None = None
+    delay: float | None = None
+    delay_ratio: float | None = None
+    static_plant: bool = False
+    offset: float | None = None
+    tone: tuple[tuple[int, float, float], ...] | None = None
+    speed_ratio: float | None = None
+    trace: Path | None = None
+    noise: float | None = None
+    on_at: float = 0.0
+    recording: Any = None
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> "LoopSpec":
+        """Remove the shared options from a command's keywords, and read the recording if there is one."""
+        values = {field.name: options.pop(field.name, None) for field in fields(cls)}
+        spec = cls(**{name: value for name, value in values.items() if value not in (None, ())})
+        if "column" not in options:
+            return spec
+        reading = {name: options.pop(name) for name in ("column", "sample_rate", "decimal")}
+        if spec.trace:
+            return spec._with_recording(spec.trace, reading)
+        if given := [name for name, value in reading.items() if value is not None]:
+            raise ValueError(f"`{given[0]}` describes a recording; give `trace` too")
+        return spec
+
+    def __post_init__(self) -> None:
+        for first, second in _EXCLUSIVE:
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"`{first}` and `{second}` conflict; give one of them")
+
+    def _with_recording(self, path: Path, reading: dict[str, Any]) -> "LoopSpec":
+        from ..readers import estimate_fundamental, read_recording
+
+        recording = read_recording(path, **reading)
+        if self.omega is not None or self.frequency is not None:
+            return replace(self, recording=recording)
+        frequency = estimate_fundamental(recording.values, recording.sample_rate)
+        return replace(self, recording=recording, frequency=frequency)
+
+    @property
+    def fundamental(self) -> float:
+        """ω, rad/s."""
+        from ...blocks._checks import positive
+
+        if self.frequency is not None:
+            return 2 * math.pi * positive("frequency", self.frequency)
+        return 1.0 if self.omega is None else positive("omega", self.omega)
+
+    @property
+    def period(self) -> float:
+        return 2 * math.pi / self.fundamental
+
+    @property
+    def plant_gamma(self) -> float:
+        from ...blocks._checks import positive
+
+        return 100 * self.fundamental if self.gamma is None else positive("gamma", self.gamma)
+
+    @property
+    def loop_delay(self) -> float:
+        """τ, s."""
+        from ...blocks._checks import non_negative
+
+        if self.delay is not None:
+            return non_negative("delay", self.delay)
+        return self.period * non_negative(
+            "delay_ratio", 0.15 if self.delay_ratio is None else self.delay_ratio
+        )
+
+    def build_controller(self) -> Any:
+        from ... import diagrams
+        from ...blocks._checks import non_negative
+
+        build = getattr(diagrams, self.controller)
+        accepted = inspect.signature(build).parameters
+        arguments: dict[str, Any] = {}
+        for name in ("alpha", "beta", "harmonics", "reject", "expected_delay_ratio"):
+            value, keyword = getattr(self, name), name.removesuffix("_ratio")
+            if value is None or (name, value) == ("reject", (1,)):
+                continue
+            if keyword in accepted:
+                arguments[keyword] = value if name == keyword else non_negative(name, value) * self.period
+            elif name == "harmonics":
+                warnings.warn(f"`harmonics` has no effect on the {self.controller} controller", stacklevel=2)
+            else:
+                raise ValueError(f"the {self.controller} controller takes no `{name}`; change `controller`")
+        return build(self.fundamental, self.plant_gamma if self.gain is None else self.gain, **arguments)
+
+    def build_loop(self, controller: Any = None) -> Any:
+        """The closed loop, round the chosen controller unless another is given."""
+        from ...blocks import Noise, Plant, StaticPlant
+        from ...blocks._checks import non_negative
+        from ...diagrams import closed_loop
+
+        interval = self.period / _NOISE_VALUES_A_PERIOD
+        return closed_loop(
+            self.build_controller() if controller is None else controller,
+            delay=self.loop_delay,
+            disturbance=self._force(),
+            plant=(StaticPlant if self.static_plant else Plant)(self.plant_gamma),
+            on_at=self.on_at,
+            noise=Noise(non_negative("noise", self.noise), interval) if self.noise else None,
+        )
+
+    def _force(self) -> Any:
+        from ...blocks import Harmonics, Trace
+        from ...blocks._checks import positive
+        from ...diagrams import reference_force
+
+        if self.recording is not None:
+            return Trace(
+                self.plant_gamma * self.recording.values, self.recording.sample_rate, self.fundamental
+            )
+        omega = self.fundamental * (
+            1.0 if self.speed_ratio is None else positive("speed_ratio", self.speed_ratio)
+        )
+        if self.tone is None and self.offset is None:
+            return reference_force(omega)
+        return Harmonics(omega, self.tone or (), self.offset or 0.0)
