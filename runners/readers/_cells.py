@@ -12,7 +12,9 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
-_MISSING = re.compile(r"[+-]?(?:nan|inf(?:inity)?|1\.#[a-z]+\d*)|#?n/?a|null|none|-+|", re.IGNORECASE)
+_MISSING = re.compile(
+    r"[+-]?(?:nan|inf(?:inity)?|1\.#[a-z]+\d*)|#?n/?a|#[a-z/0]+[!?]|null|none|-+|", re.IGNORECASE
+)
 
 
 def split(line: str, separator: str | None) -> list[str]:

@@ -140,7 +140,8 @@ def _refuse_damaged_edge(table: Table, lines: list[str], offset: int) -> None:
     """A first or last row that starts with a bad cell must not pass for a title or a footer."""
     for at in (table.line_numbers[0] - offset - 2, table.line_numbers[-1] - offset):
         cells = split(lines[at], table.separator)[table.columns[0] :] if 0 <= at < len(lines) else []
-        if len(cells) > 2 and not cells[0].startswith("#") and all(map(is_number, cells[1:3])):
+        like_numbers = all(is_number(cell) or re.match(r"-?\d+[.,]\d+[eE]", cell) for cell in cells[1:3])
+        if len(cells) > 2 and not cells[0].startswith("#") and like_numbers:
             raise ValueError(f"line {offset + at + 1}: {cells[0][:40]!r} is not a number; correct the line")
 
 

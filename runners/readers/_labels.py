@@ -54,7 +54,10 @@ class StatedRate:
 def find_labels(table: Table) -> dict[int, Label]:
     """Return the label of each numeric column, from the rows of names and units above the data."""
     columns = table.columns
-    rows = [_heading_cells(line, table) for line in table.preamble[-3:] if line.strip("-=_ \t")]
+    lines = [line for line in table.preamble[-8:] if line.strip("-=_ \t")]
+    while len(lines) > 1 and _is_note(lines[-1], table):
+        lines.pop()
+    rows = [_heading_cells(line, table) for line in lines[-3:]]
     blank = [""] * len(columns)
     names, units = blank, blank
     if rows and any(rows[-1]) and all(_UNIT.fullmatch(cell) or seconds(cell) for cell in rows[-1]):
@@ -65,6 +68,15 @@ def find_labels(table: Table) -> dict[int, Label]:
         names = units
     labels = {index: _label(name, unit) for index, name, unit in zip(columns, names, units, strict=True)}
     return {index: _with_stated_unit(label, index, table) for index, label in labels.items()}
+
+
+def _is_note(line: str, table: Table) -> bool:
+    """Tell a title or comment between the headings and the data: it fills only the first of several cells."""
+    if table.separator is None or len(table.columns) < 2:
+        return False
+    first, *others = split(line, table.separator)
+    label = _label(first, "")
+    return not (any(others) or label.is_time or label.is_index or label.unit or _UNIT.fullmatch(first))
 
 
 def _heading_cells(line: str, table: Table) -> list[str]:

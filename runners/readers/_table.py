@@ -164,7 +164,7 @@ def _is_data(cells: list[str], columns: list[int], separator: str | None) -> boo
 
 
 def _has_data(cells: list[str], columns: list[int]) -> bool:
-    return any(is_value(cells[k]) or cells[k].lower().endswith("nan") for k in columns)
+    return any(cells[k].strip("-") for k in columns)
 
 
 def _is_footer(cells: list[str], columns: list[int]) -> bool:

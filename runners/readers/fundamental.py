@@ -95,27 +95,29 @@ def _frequency_from_lag(signal: Array, lag: float) -> float | None:
     return _fit_frequency(signal, periods / lag, fitted[::periods])
 
 
-def _repeat_lag(signal: Array) -> float | None:
-    """Return the lag, in samples, at which the signal differs least from itself, if it repeats at all."""
+def _mismatch(signal: Array, fine: int) -> Array:
+    """Return the variance of the signal minus its delayed self, for lags in steps of 1/`fine` sample."""
     from scipy import fft
 
-    count = len(signal)
-    fine = int(np.clip(2_000_000 // count, 2, 16))
-    lags = np.arange(1, int(count / _MIN_PERIODS * fine)) / fine
-    size = 2 * fft.next_fast_len(3 * count // 4 + 1, real=True)
-    power = np.abs(fft.rfft(signal, size)) ** 2
-    power[-1] /= 2
-    products = fine * fft.irfft(power, size * fine)[1 : len(lags) + 1]
+    padded = fft.next_fast_len(len(signal), real=True)
+    smooth = fine * fft.irfft(fft.rfft(signal, padded), padded * fine)[: len(signal) * fine]
+    # Interpolation rings near the record's ends, so they count for little.
+    from_end = np.minimum(np.arange(len(smooth)), np.arange(len(smooth))[::-1])
+    weight = np.minimum(1, from_end / (fine * min(50, len(signal) / 4))) ** 2
+    count = int(len(smooth) / _MIN_PERIODS)
+    size = fft.next_fast_len(len(smooth) + count, real=True)
+    ones, values, squares = (fft.rfft(weight * smooth**power, size) for power in range(3))
+    overlap = fft.irfft(np.abs(ones) ** 2, size)[1:count]
+    mean_square = fft.irfft(2 * (ones.conj() * squares).real - 2 * np.abs(values) ** 2, size)[1:count]
+    mean = fft.irfft(2j * (ones.conj() * values).imag, size)[1:count]
+    return mean_square / overlap - (mean / overlap) ** 2
 
-    def ends(terms: Array) -> tuple[Array, Array]:
-        sums, at = np.concatenate([[0], np.cumsum(terms)]), np.arange(count + 1)
-        return np.interp(count - lags, at, sums), sums[-1] - np.interp(lags, at, sums)
 
-    overlap = count - lags
-    # The variance of the difference ignores what is left of a slope.
-    mismatch = (np.add(*ends(signal**2)) - 2 * products) / overlap - (
-        np.subtract(*ends(signal)) / overlap
-    ) ** 2
+def _repeat_lag(signal: Array) -> float | None:
+    """Return the lag, in samples, at which the signal differs least from itself, if it repeats at all."""
+    fine = int(np.clip(400_000 // len(signal), 1, 16))
+    mismatch = _mismatch(signal, fine)
+    lags = np.arange(1, len(mismatch) + 1) / fine
     usual = np.cumsum(mismatch) / np.arange(1, len(lags) + 1)
     before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
     dips = np.flatnonzero((here < before) & (here <= after) & (lags[1:-1] >= 2) & (usual[1:-1] > 0))

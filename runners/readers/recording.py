@@ -1,7 +1,8 @@
 """Reading one channel of an oscilloscope's, a logger's or a spreadsheet's text file."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._table import Table, find_table
 from ._text import plain, read_lines, reading
 from ._timing import rate_of_axis, rate_without_axis
 
+_STRAY_WORD = re.compile(r"[^\d\s#:=]+ ?-?\d+[.,]\d+(e[+-]?\d+)?|-?\d+[.,]\d+ ?\D.*", re.IGNORECASE)
 _OVERLOAD = 9e37  # instruments write 9.9e37 for a sample out of range
 
 
@@ -63,6 +65,7 @@ def read_recording(
     with reading(path):
         lines, line_numbers = _one_sample_a_line(read_lines(path))
         table = find_table(lines, decimal, line_numbers)
+        _refuse_damaged_start(table)
         labels = find_labels(table)
         axes = _find_axes(table, labels)
         chosen = _choose_column(labels, axes, column)
@@ -100,6 +103,25 @@ def _could_be_data(cells: list[str]) -> bool:
     return is_value(cells[0]) or sum(map(is_value, cells[:8])) > 1
 
 
+def _refuse_damaged_start(table: Table) -> None:
+    """A first sample with a stray word in it must not pass for the header, and hide the real one."""
+    if not table.preamble:
+        return
+    cells = split(table.preamble[-1], table.separator)
+    if len(cells) <= table.columns[-1] or find_stated_rate(replace(table, preamble=table.preamble[-1:])):
+        return
+    lead, *others = (cells[index] for index in table.columns)
+    # A lone heading such as "3.3 V" is a name, unless its number is written like the samples.
+    like_data = _decimals(lead) == _decimals(table.cells(0)[table.columns[0]]) > 1
+    suspect = len(table.preamble) > 1 or others or like_data
+    if suspect and all(map(is_number, others)) and _STRAY_WORD.fullmatch(lead):
+        raise ValueError(f"line {table.line_numbers[0] - 1}: {lead!r} is not a number; correct the line")
+
+
+def _decimals(cell: str) -> int:
+    return max(map(len, re.findall(r"[.,](\d+)", cell)), default=0)
+
+
 def _find_axes(table: Table, labels: dict[int, Label]) -> dict[int, Label]:
     """Return the columns that hold times or sample numbers."""
     first = table.cells(0)
@@ -107,7 +129,7 @@ def _find_axes(table: Table, labels: dict[int, Label]) -> dict[int, Label]:
     for index, label in labels.items():
         if index < len(first) and is_clock(first[index]):
             axes[index] = Label(label.heading, "time", "s")
-        elif len(labels) > 1 and _is_named_axis(table, index, label):
+        elif _is_named_axis(table, index, label):
             axes[index] = label
     lead = table.columns[0]
     if len(labels) > 1 and not axes and _mostly_rises(table, lead):

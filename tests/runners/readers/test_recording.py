@@ -45,6 +45,13 @@ TEKTRONIX = ["Record Length,6.0e+01,", "Sample Interval,1.0e-03,", ",,", "Source
 RATE = {"sample_rate": 1000}
 LAYOUTS = {
     "plain": (PLAIN, {}, "Probe", "V"),
+    "notes under the headings": (
+        "Time,Probe\n(ms),(V)\nBench 2,\n# Exported: today\n" + rows("{t:.1f},{v}", step=1),
+        {},
+        "Probe",
+        "V",
+    ),
+    "a number in the name": ("3.3V rail\n" + rows("{v}"), RATE, "3.3V rail", ""),
     "no header": (rows("{t:.3f},{v}"), {}, "trace", ""),
     "old Rigol": (
         ",CH1,CH2\nSecond,Volt,Volt\n" + rows("{t:.5e},{w},{v}, "),
@@ -172,6 +179,8 @@ REFUSALS = [
     (with_line(31, "0.029,9.9E+37"), {}, "line 31: '9.9E"),
     (with_line(31, "0.029,1,5"), {}, "line 31: it has 3 cells"),
     (with_line(2, "0.000,oops"), {}, "line 2: 'oops' is not a number"),
+    (with_line(2, "0.000E 00,1.5"), {}, "line 2: '0.000E 00' is not a number"),
+    ("about 0.44\n" + rows("{v:.2f}"), RATE, "line 1: 'about 0.44' is not a number"),
     (with_line(61, "0.059"), {}, "line 61: it has 1 cells"),
     (with_line(9, "", rows("{v}")), RATE, "line 9: it has no value"),
     (with_line(1, "NaN", rows("{v}")), RATE, "line 1: 'NaN'"),
