@@ -107,7 +107,7 @@ def _refuse_damaged_start(table: Table) -> None:
     """A first sample with a stray word in it must not pass for the header, and hide the real one."""
     if not table.preamble:
         return
-    cells = split(table.preamble[-1], table.separator)
+    cells = split(table.preamble[-1], table.separator or ("\t" if table.columns == [0] else None))
     if len(cells) <= table.columns[-1] or find_stated_rate(replace(table, preamble=table.preamble[-1:])):
         return
     lead, *others = (cells[index] for index in table.columns)

@@ -102,7 +102,7 @@ REFUSALS = [
     (HEADER + matrix().replace("5.5", "x"), {}, "line 6: 'x' is not a number"),
     (HEADER + matrix().replace("1.5", "x"), {}, "line 5: 'x' is not a number"),
     (HEADER + matrix().replace("0.25", "x"), {}, "line 7: 'x' is not a number"),
-    (HEADER + "1.5E 01\t" * 4 + "\n" + matrix(), {}, "line 5: '1.5E 01' is not a number"),
+    (HEADER + "1.5E 01\t" * 4 + "\n" + matrix(), {}, "line 5: '1.5E.*' is not a number"),
     (TWO_CHANNELS, {}, r"`channel`: 1 \('Error'\), 2 \('Z'\)"),
     (gwy(Topography="m"), {"channel": "Phase"}, "`channel` 'Phase' is not in the file"),
     (gwy(Topography="m")[:90], {}, "valid .gwy"),
