@@ -1,0 +1,118 @@
+"""Choosing the step: halve it until the checked signals stop changing, then run on."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from bdsim import blocks as stock
+
+from ...blocks import Delay, SwitchOn
+from ...blocks._protocols import Array
+from ..simulation.job import DivergenceError, Job
+from .growth import GrowthWatch
+from .lowering import Lowered, lower
+from .primitives import Function, Sampler
+from .run import Run, Unsettled
+from .sources import Source
+from .timing import Timing, first_timing
+
+_LINEAR_TRIAL = 20  # periods after the last event; by then the start-up, the roughest part, is over
+_LONGEST_TRIAL = 500_000  # samples
+_MOST_TRIAL_STEPS = 2**25
+_MOST_HALVINGS = 12
+_CHUNK = 2**15  # samples
+
+
+class _Trial(NamedTuple):
+    run: Run
+    watch: GrowthWatch
+    samples: Array
+
+
+def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
+    """Run the job, and yield its samples in chunks."""
+    lowered = lower(job)
+    columns, first = {}, 0
+    for name, pin in job.pins.items():
+        columns[name] = slice(first, first := first + len(lowered.model.rows[pin]))
+
+    def named(samples: Array) -> dict[str, Array]:
+        return {name: samples[:, at if at.stop > at.start + 1 else at.start] for name, at in columns.items()}
+
+    checked = [index for name in job.checked for index in range(columns[name].start, columns[name].stop)]
+    run, watch, samples = _accurate_start(lowered, checked)
+    total, done = job.periods * job.grid + 1, len(samples)
+    yield named(samples)
+    for start in range(done, total, _CHUNK):
+        yield named(watch.check(run.take(min(_CHUNK, total - start)), run.state))
+
+
+def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
+    """The start of the run to the accuracy asked for, and a run to go on with."""
+    job = lowered.job
+    sources = [Source(element, job) for element in lowered.sources]
+    count = _trial_samples(lowered, sources)
+    timing = first_timing(lowered)
+    trials = [_trial(lowered, sources, timing, count)]
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        timing = timing.halved()
+        coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
+        trials.append(fine)
+        error = math.inf
+        if isinstance(coarse, DivergenceError) and isinstance(fine, DivergenceError):
+            raise fine
+        if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
+            error = _difference(coarse, fine, checked)
+        if error <= job.accuracy or (
+            halvings > 1 and 2 * count * job.interval > _MOST_TRIAL_STEPS * timing.step
+        ):
+            break
+    if not isinstance(fine, _Trial):
+        raise fine
+    if error > job.accuracy:
+        warnings.warn(
+            f"the compiled engine reached an error of about {error:.0e}, not the `accuracy` of "
+            f"{job.accuracy:g}; a signal may jump between steps or be chaotic",
+            stacklevel=5,
+        )
+    # The start-up often needs a finer step than what follows, so the trial's second half decides.
+    finished = (trial for trial in trials if isinstance(trial, _Trial))
+    onward = next(t for t in finished if _difference(t, fine, checked, count // 2) <= job.accuracy / 2)
+    return onward._replace(samples=fine.samples)
+
+
+def _trial(lowered: Lowered, sources: list[Source], timing: Timing, count: int) -> _Trial | RuntimeError:
+    run, watch = Run(lowered, sources, timing), GrowthWatch(lowered.job)
+    try:
+        parts = [
+            watch.check(run.take(min(_CHUNK, count - done)), run.state) for done in range(0, count, _CHUNK)
+        ]
+    except (DivergenceError, Unsettled) as failure:
+        return failure
+    return _Trial(run, watch, np.concatenate(parts))
+
+
+def _trial_samples(lowered: Lowered, sources: list[Source]) -> int:
+    """A linear loop shows its error early; a nonlinear one may show it at any time."""
+    job = lowered.job
+    nonlinear = lowered.of_kind(stock.Clip, Function) or any(
+        e.node.block.kernel for e in lowered.of_kind(Sampler)
+    )
+    events = [e.node.block.at for e in lowered.of_kind(SwitchOn)]
+    events += [source.events[-1] for source in sources if len(source.events) and not source.repeats]
+    longest = max([0.0, *(e.node.block.tau for e in lowered.of_kind(Delay))])
+    periods = 2 * (max(events, default=0.0) + longest) / job.period + _LINEAR_TRIAL
+    if nonlinear or not all(source.repeats or source.stationary for source in sources):
+        periods = job.periods
+    return min(math.ceil(min(periods, job.periods)) * job.grid, max(_LONGEST_TRIAL, 3 * job.grid)) + 1
+
+
+def _difference(coarse: _Trial, fine: _Trial, checked: list[int], start: int = 0) -> float:
+    """The largest difference from sample `start` on, relative to each signal's peak."""
+    first, second = coarse.samples.T[checked], fine.samples.T[checked]
+    peaks = np.abs(second).max(axis=1)
+    # A signal that is only the rounding of others cannot be asked for digits of its own.
+    peaks = np.maximum(peaks, max(1e-9 * peaks.max(), np.finfo(float).tiny))
+    return float((np.abs(first - second)[:, start:].max(axis=1) / peaks).max())
