@@ -1,0 +1,157 @@
+"""`analyze`, and its result."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from bdsim import BlockDiagram
+
+from .margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
+from .model import DelayModel
+from .reading import loop_model
+from .spectrum import chain_margin, spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `analyze` found. Poles are in rad/s and times in s; `print` gives a short report.
+
+    A diagram with no place to open the loop has None from `delay` on, and an unstable loop from `gain_range` on.
+
+    Attributes:
+        stable: Whether every pole lies left of the axis. Hidden modes do not count.
+        rightmost_pole: The slowest pole, with Im ≥ 0.
+        decay_rate: How fast the slowest transient dies, 1/s; negative if it grows.
+        poles: Every pole right of Re s = `counted_from`, rightmost first, one of each conjugate pair.
+        hidden_modes: Undamped modes that no input excites, but rounding and integration errors do; one of
+            each conjugate pair, a double one twice.
+        counted_from: The real part of the line on which the argument principle was applied.
+        count: The poles and hidden modes that it counted right of that line, conjugates included.
+        chain: The real part that a neutral loop's poles approach at high frequency; −∞ if it is retarded.
+        omega: The fundamental, if a block has one.
+        delay: The delay at the loop's opening.
+        stable_delays: Every interval of that delay over which the loop is stable.
+        crossovers: The frequencies at which the open loop's gain is one, rad/s.
+        gain_range: The lowest and highest factor on the loop's gain that keep it stable.
+        peak_sensitivity: The most that the loop amplifies a disturbance, at any frequency.
+        peak_omega: Where that is, rad/s.
+        amplification: Entry j is that peak between harmonics j and j + 1; empty without a fundamental.
+    """
+
+    stable: bool
+    rightmost_pole: complex
+    decay_rate: float
+    poles: Any
+    hidden_modes: Any
+    counted_from: float
+    count: int
+    chain: float
+    omega: float | None
+    _model: DelayModel = field(repr=False)
+    delay: float | None = None
+    stable_delays: tuple[Interval, ...] | None = None
+    crossovers: tuple[float, ...] | None = None
+    gain_range: Interval | None = None
+    peak_sensitivity: float | None = None
+    peak_omega: float | None = None
+    amplification: tuple[float, ...] | None = None
+
+    @property
+    def settling_time(self) -> float:
+        """How long the slowest transient takes to fall to 1%; infinite unless the loop is stable."""
+        return math.log(100) / self.decay_rate if self.stable else math.inf
+
+    @property
+    def stable_delay_ratios(self) -> tuple[Interval, ...] | None:
+        """`stable_delays` in periods, past one period too; None without a fundamental."""
+        if self.stable_delays is None or self.omega is None:
+            return None
+        period = 2 * math.pi / self.omega
+        return tuple((low / period, high / period) for low, high in self.stable_delays)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the poles, the Nyquist curve, the sensitivity and the stable delays; on `ax`, the poles alone."""
+        from .plots import plot_analysis
+
+        return plot_analysis(self, ax)
+
+    def __repr__(self) -> str:
+        return f"<Analysis: {'' if self.stable else 'not '}stable, rightmost pole {self.rightmost_pole:.6g}>"
+
+    def __str__(self) -> str:
+        from .wording import describe_analysis
+
+        return describe_analysis(self)
+
+
+def is_stable(loop: BlockDiagram) -> bool:
+    """The verdict of `analyze` alone, at a fraction of its cost.
+
+    Raises:
+        ValueError: A block is nonlinear or sampled, or the diagram is too large to analyse.
+    """
+    return spectrum(loop_model(loop)).stable
+
+
+def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
+    """Find a linear diagram's poles and margins, with exact delays. The diagram is not changed.
+
+    A `SwitchOn` counts as on, and a saturation as not reached.
+
+    Args:
+        loop: Any diagram of linear blocks, delays and windows.
+        at: The delay block whose length is varied for the margins, or a signal at which to insert one. The
+            default is the block `delay`, or else the only delay that is not a period long, or else `u`.
+
+    Raises:
+        ValueError: A block is nonlinear or sampled; the message names it.
+    """
+    model = loop_model(loop, at)
+    found = spectrum(model)
+    for array in (found.poles, found.hidden):
+        array.flags.writeable = False
+    return Analysis(
+        stable=found.stable,
+        rightmost_pole=found.rightmost,
+        decay_rate=0.0 - found.abscissa,
+        poles=found.poles,
+        hidden_modes=found.hidden,
+        counted_from=found.line,
+        count=found.count,
+        chain=found.chain,
+        omega=model.omega,
+        _model=model,
+        **({} if model.opening is None else _margins(model, found.stable, found.chain)),
+    )
+
+
+def _margins(model: DelayModel, stable: bool, chain: float) -> dict[str, Any]:
+    delay = float(model.lags[model.opening])
+    if chain + chain_margin(model, 1e-9) >= 0:  # no delay moves a chain across the axis
+        return {"delay": delay, "stable_delays": ()}
+    extra: dict[str, Any] = {}
+    if stable:
+        extra["gain_range"], loop = gain_range(model)
+        extra.update(_sensitivity(loop))
+    else:
+        loop = OpenLoop.of(model)
+    crossovers, directions = loop.crossovers()
+    delays = stable_delays(model, crossovers, directions, stable)
+    return {"delay": delay, "stable_delays": delays, "crossovers": tuple(crossovers.tolist()), **extra}
+
+
+def _sensitivity(loop: OpenLoop) -> dict[str, Any]:
+    omega, size = loop.sensitivity_peaks()
+    fundamental = loop.model.omega
+    gaps = [np.abs(omega / fundamental - j - 0.5) <= 0.5 + 1e-12 for j in range(GAPS)] if fundamental else []
+    limit = loop.far_sensitivity()
+    return {
+        "peak_sensitivity": max(float(size.max()), limit),
+        "peak_omega": float(omega[size.argmax()]) if size.max() >= limit else math.inf,
+        "amplification": tuple(float(size[gap].max()) for gap in gaps),
+    }

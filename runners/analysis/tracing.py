@@ -1,0 +1,96 @@
+"""Following an analytic function, given as its logarithm: along a line, round a circle, and to its zeros."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .model import DelayModel
+
+MAX_POINTS = 4_000_000
+CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+
+Function = Callable[[Any], Any]
+
+
+class TooWideError(ValueError):
+    """The band that must be searched holds too many turns of the delay's phase."""
+
+
+def wrapped(change: Any) -> Any:
+    """A change of a logarithm, with its phase brought within ±π."""
+    return change - 2j * np.pi * np.round(change.imag / (2 * np.pi))
+
+
+def first_grid(model: DelayModel, top: float, lag: float, most: int = MAX_POINTS, per_mode: int = 4) -> Any:
+    """Frequencies from 0 to `top` that follow the phase of a delay by `lag`, and the model's resonances."""
+    if not top * lag / 2 < most:
+        raise TooWideError(
+            f"the phase of a delay of {lag:g} s would have to be followed up to {top:.3g} rad/s, "
+            f"over {most:,} points; lower the delay, the gain or the highest frequency"
+        )
+    peaks = np.unique(np.append(np.abs(model.eigenvalues.imag), 0.0))
+    between = np.interp(np.arange(per_mode * len(peaks)) / per_mode, np.arange(len(peaks)), peaks)
+    low = min(0.05 * model.rate, top / 2)
+    spread = np.geomspace(low, top, 4 + int(3 * np.log(top / low)))
+    return np.concatenate([np.linspace(0, top, 8 + int(top * lag / 2)), between[between < top], spread])
+
+
+def trace(log_of: Function, sigma: float, grid: Any, finest: float) -> tuple[Any, Any]:
+    """Refine `grid` until log f(σ + iΩ) is smooth on it; return Ω, and the values with continuous phase.
+
+    `log_of` may return several columns. A zero between two points can leave the phase as it was, but it
+    bends the magnitude, so both are watched.
+    """
+    grid = np.unique(grid)
+    grid = grid[np.append(np.diff(grid) > finest / 4, True)]
+    values = log_of(sigma + 1j * grid).reshape(len(grid), -1)
+    budget = 20 * len(grid) + 200_000
+    with np.errstate(all="ignore"):
+        while True:
+            widths, changes = np.diff(grid), wrapped(np.diff(values, axis=0))
+            slopes = changes / widths[:, None]
+            bends = np.abs(np.diff(slopes, axis=0, prepend=-slopes[:1].conj(), append=slopes[-1:])).max(
+                axis=1
+            )
+            rough = (np.abs(changes.imag).max(axis=1) > 1) | (
+                np.maximum(bends[:-1], bends[1:]) * widths > 0.6
+            )
+            rough = np.flatnonzero(rough & (widths > finest + 1e-14 * grid[1:]))
+            if not len(rough) or len(grid) > budget:
+                break
+            added = (grid[rough, None] + widths[rough, None] * [1 / 3, 2 / 3]).ravel()
+            places = np.repeat(rough + 1, 2)
+            grid = np.insert(grid, places, added)
+            values = np.insert(values, places, log_of(sigma + 1j * added).reshape(len(added), -1), axis=0)
+    values[1:].imag = values[0].imag + np.cumsum(np.nan_to_num(changes.imag), axis=0)
+    return grid, values
+
+
+def secant(
+    log_of: Callable[[Any, Any], Any], seeds: Any, scales: Any, leftmost: float, steps: int = 60
+) -> Any:
+    """The zero that each seed leads to, or NaN. `log_of(s, which)` is told the seeds that `s` came from."""
+    zeros = np.full(len(seeds), np.nan, complex)
+    which = np.arange(len(seeds))
+    before, now = seeds + 1e-3 * scales * (1 + 0.5j), seeds + 2e-3 * scales * (0.6 + 0.7j)
+    earlier = log_of(before, which)
+    with np.errstate(all="ignore"):
+        for remaining in range(steps, 0, -1):
+            if not len(which):
+                break
+            latest = log_of(now, which)
+            step = np.where(latest.real == -np.inf, 0, (now - before) / np.expm1(earlier - latest))
+            size = np.maximum(np.abs(step), 1e-3 * np.abs(now - before) * (step != 0)) / scales[which]
+            step /= np.maximum(np.abs(step) / (scales[which] + 0.3 * np.abs(now)), 1)
+            # A multiple zero is reached slowly, and only to a root of the rounding error.
+            done = size < (1e-8 if remaining > 1 else 3e-5)
+            zeros[which[done]] = (now + step)[done]
+            going = ~done & np.isfinite(step) & ((now + step).real > leftmost)
+            which, before, now, earlier = which[going], now[going], (now + step)[going], latest[going]
+    return zeros
+
+
+def laurent(values: Any, orders: int) -> Any:
+    """From values on `CIRCLE` along the last axis, the coefficients of z⁰, z⁻¹, … z^−orders."""
+    return values @ CIRCLE[:, None] ** np.arange(orders + 1) / len(CIRCLE)
