@@ -1,0 +1,140 @@
+"""Labels and their sizes, in points: typeset mathematics, users' text, and small plots."""
+
+import re
+import textwrap
+import unicodedata
+import warnings
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
+
+SIZE = 11.0
+SMALL = 8.5
+LINE_PITCH = 1.25
+_LINE_LENGTH = 22
+_LONGEST_TEXT = 200
+_LONGEST_FORMULA = 1000
+_BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
+_GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
+_VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """Centred on the origin. It has glyph outlines, a line to stroke, or else lines of plain text."""
+
+    text: str = ""
+    width: float = 0.0
+    height: float = 0.0
+    size: float = SIZE
+    glyphs: Path | None = None
+    stroke: Path | None = None
+
+
+BLANK = Label()
+
+
+@lru_cache(maxsize=4096)
+def formula(source: str, size: float = SIZE) -> Label:
+    """Mathtext, without the dollar signs, as outlines: they look the same wherever the file goes."""
+    if not source.strip():
+        return BLANK
+    font = FontProperties(family=_BUNDLED_FONTS[0], math_fontfamily="cm")
+    try:
+        if len(source) > _LONGEST_FORMULA:
+            raise ValueError("too long")
+        with matplotlib.rc_context({"mathtext.default": "it", "mathtext.fallback": "cm"}):
+            vertices, codes = text_to_path.get_text_path(font, f"${source}$", ismath=True)
+    except (ValueError, RecursionError):
+        raise ValueError(
+            f"`symbol` must be mathtext without dollar signs, of at most {_LONGEST_FORMULA} characters, "
+            f"not {source[:60]!r}"
+        ) from None
+    points = np.array(vertices, dtype=float).reshape(-1, 2) * size / text_to_path.FONT_SCALE
+    inked = points[np.array(codes) != Path.CLOSEPOLY]
+    if not len(inked):
+        return BLANK
+    low, high = inked.min(axis=0), inked.max(axis=0)
+    width, height = (high - low).round(2).tolist()
+    return Label(source, width, height, size, glyphs=Path(points - (low + high) / 2, codes))
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str, size: float = SIZE) -> Label:
+    """A user's text, letter for letter, in lines of a readable length."""
+    if len(text) > _LONGEST_TEXT:
+        text = text[:_LONGEST_TEXT] + "…"
+    lines = textwrap.wrap("".join(map(_visible, text)), _LINE_LENGTH, break_on_hyphens=False)
+    if not lines:
+        return BLANK
+    width = max(_width(line, size) for line in lines)
+    return Label("\n".join(lines), round(width, 2), size * LINE_PITCH * len(lines), size)
+
+
+def variable(name: str) -> str | None:
+    """Mathtext for a name that reads as a variable, such as `y`, `q0` or `theta_r`."""
+    match = _VARIABLE.fullmatch(name)
+    if not match:
+        return None
+    letter, index = match[1] or f"\\{match[2]}", match[3] or match[4]
+    return f"{letter}_{{{index}}}" if index else letter
+
+
+def name_label(name: str, size: float = SIZE) -> Label:
+    source = variable(name)
+    return formula(source, size) if source else plain(name, size)
+
+
+def icon(name: str, *lines: list[tuple[float, float]]) -> Label:
+    """A small plot, from lines in the square −1 … 1."""
+    paths = [Path(np.array(line) * (9.0, 6.5)) for line in lines]
+    return Label(name, 18.0, 13.0, stroke=Path.make_compound_path(*paths))
+
+
+def font_for(text: str, size: float) -> FontProperties:
+    """Matplotlib's own fonts, then installed ones for the letters that those lack."""
+    families = dict.fromkeys([_BUNDLED_FONTS[0], *filter(None, map(_family_with, text)), "serif"])
+    return FontProperties(list(families), "normal", "normal", "normal", "normal", size)
+
+
+def _visible(letter: str) -> str:
+    """Control characters would break an SVG file, so they are spelt out."""
+    unwritable = unicodedata.category(letter) in ("Cc", "Cs", "Cn") and letter not in "\n\t"
+    return ascii(letter)[1:-1] if unwritable else letter
+
+
+def _width(line: str, size: float) -> float:
+    known = "".join(filter(_family_with, line))
+    with warnings.catch_warnings(action="ignore"):
+        width = (
+            text_to_path.get_text_width_height_descent(known, font_for(known, size), False)[0] if known else 0
+        )
+    # An SVG viewer may set the text in another font; a letter that no font here has gets a full square.
+    return 1.06 * width + 1.15 * size * (len(line) - len(known))
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    for family in _BUNDLED_FONTS:
+        if _has(family, letter):
+            return family
+    installed = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and font.weight == 400 and not font.name.startswith(("Last Resort", "cm"))
+    }
+    return next((family for family in sorted(installed) if _has(family, letter)), None)
+
+
+def _has(family: str, letter: str) -> bool:
+    try:
+        file = font_manager.findfont(FontProperties([family], "normal", "normal", "normal", "normal", SIZE))
+        return bool(font_manager.get_font(file).get_char_index(ord(letter)))
+    except (OSError, RuntimeError):  # a bitmap font, or one that has been removed
+        return False

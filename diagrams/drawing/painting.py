@@ -1,0 +1,181 @@
+"""Drawing a sheet with matplotlib, and saving it so that the bytes repeat."""
+
+import math
+import pathlib
+import warnings
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import BoxStyle, PathPatch
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D
+
+from .._figure import InlineFigure
+from .._files import whole_file
+from .lettering import LINE_PITCH, font_for
+from .scheme import Port, Shape
+from .sheet import Body, Point, Rectangle, Sheet
+
+_MARGIN = 8.0
+_DPI = 300
+_MOST_PIXELS = 16e6
+_LONGEST_SIDE = 30_000
+_SAVING = {
+    "svg.hashsalt": "untilt",
+    "svg.fonttype": "none",  # names stay text, which a viewer can set in any script
+    "pdf.fonttype": 42,
+    "font.serif": ["STIXGeneral", "Times New Roman", "Times"],
+}
+_UNDATED: dict[str, dict] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+def paint(sheet: Sheet, ax: Axes | None) -> Figure:
+    box = sheet.bounds().grown(_MARGIN)
+    if ax is not None and not isinstance(ax, Axes):
+        raise ValueError(f"`ax` must be one matplotlib Axes, not {type(ax).__name__}")
+    with matplotlib.style.context("default"):
+        if ax is None:
+            size = box.width / 72, box.height / 72
+            ax = InlineFigure(figsize=size, dpi=_dpi(size, 144)).add_axes((0, 0, 1, 1))
+        ax.set(xlim=(box.left, box.right), ylim=(box.bottom, box.top), aspect="equal")
+        ax.set_axis_off()
+        for artist in _artists(sheet):
+            artist.set(transform=ax.transData, clip_on=False, in_layout=False)
+            ax.add_artist(artist)
+    figure: Any = ax.figure
+    return figure.figure
+
+
+def save(figure: Figure, path: pathlib.Path) -> None:
+    kind = path.suffix[1:].lower()
+    with (
+        matplotlib.style.context(["default", _SAVING]),
+        warnings.catch_warnings(),
+        whole_file(path) as scratch,
+    ):
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(
+            scratch, format=kind, dpi=_dpi(figure.get_size_inches(), _DPI), metadata=_UNDATED[kind]
+        )
+
+
+def branch_dots(sheet: Sheet) -> list[Point]:
+    """The points where a signal goes more than one way."""
+    signals: dict[Port, list[list[Point]]] = defaultdict(list)
+    for wire, points in _drawn_wires(sheet).items():
+        signals[wire.source].append(points)
+    dots = []
+    for wires in signals.values():
+        steps = np.array([[*a, *b] for points in wires for a, b in pairwise(points)])
+        low, high = np.minimum(steps[:, :2], steps[:, 2:]), np.maximum(steps[:, :2], steps[:, 2:])
+        for corner in dict.fromkeys(point for points in wires for point in points[1:-1]):
+            on = ((low <= corner) & (high >= corner)).all(axis=1)
+            if (low[on] < corner).any(axis=0).sum() + (high[on] > corner).any(axis=0).sum() > 2:
+                dots.append(corner)
+    return dots
+
+
+def _dpi(size: Any, wanted: int) -> float:
+    return min(wanted, math.sqrt(_MOST_PIXELS / (size[0] * size[1])), _LONGEST_SIDE / max(size))
+
+
+def _scale(artist: Any) -> float:
+    """Points on the page for each point of the sheet."""
+    (left, _), (right, _) = artist.axes.transData.transform([(0, 0), (72, 0)])
+    return round(abs(right - left) / artist.figure.dpi, 4)
+
+
+class _Ink(PathPatch):
+    """Paths whose line width shrinks and grows with the picture."""
+
+    def __init__(self, name: str, paths: list[Path], width: float = 0.0, fill: str = "none") -> None:
+        path = Path.make_compound_path(*paths)
+        super().__init__(path, facecolor=fill, edgecolor="black", linewidth=width, gid=name, snap=False)
+        self.width = width
+
+    def draw(self, renderer: Any) -> None:
+        self.set_linewidth(self.width * _scale(self))
+        super().draw(renderer)
+
+
+class _Words(Text):
+    """A line of a user's text that shrinks and grows with the picture."""
+
+    def __init__(self, x: float, y: float, line: str, size: float) -> None:
+        font = font_for(line, size)
+        super().__init__(x, y, line, ha="center", fontproperties=font, parse_math=False, usetex=False)
+        self.size = size
+
+    def draw(self, renderer: Any) -> None:
+        self.set_fontsize(self.size * _scale(self))
+        super().draw(renderer)
+
+
+def _drawn_wires(sheet: Sheet) -> dict:
+    return {
+        wire: points
+        for wire, points in sheet.wires.items()
+        if all(port.symbol.shape is not Shape.ELLIPSIS for port in wire)
+    }
+
+
+def _artists(sheet: Sheet) -> list[Any]:
+    lines, solids, outlines, glyphs, words = [], [], [], [], []
+    for points in _drawn_wires(sheet).values():
+        tip = np.array(points[-1])
+        along = np.sign(tip - points[-2])
+        base, across = tip - 6.5 * along, 2.2 * along[::-1]
+        lines.append(Path([*points[:-1], tip - 4 * along]))
+        solids.append(_polygon([tip, base + across, base - across]))
+    solids += [Path.circle(dot, 1.9) for dot in branch_dots(sheet)]
+    for symbol, body in sheet.bodies.items():
+        if symbol.shape is Shape.ELLIPSIS:
+            x, y = body.box.centre
+            solids += [Path.circle((x, y + step), 0.9) for step in (-5, 0, 5)]
+        elif symbol.shape is not Shape.TERMINAL:
+            outlines.append(_outline(symbol.shape, body))
+    for label, box, _ in sheet.writings:
+        x, y = box.centre
+        if label.glyphs is not None:
+            glyphs.append(label.glyphs.transformed(Affine2D().translate(x, y)))
+        elif label.stroke is not None:
+            lines.append(label.stroke.transformed(Affine2D().translate(x, y)))
+        else:
+            for k, line in enumerate(label.text.split("\n")):
+                baseline = box.top - label.size * (LINE_PITCH * (k + 0.5) + 0.27)
+                words.append(_Words(x, baseline, line, label.size))
+    layers = [
+        ("subsystems", [_rounded(panel, 4) for panel in sheet.panels], 0, "#eff2f6"),
+        ("blocks", outlines, 1.05, "white"),
+        ("wires", lines, 0.75, "none"),
+        ("arrows-and-dots", solids, 0, "black"),
+        ("formulas", glyphs, 0, "black"),
+    ]
+    return [_Ink(*layer) for layer in layers if layer[1]] + words
+
+
+def _outline(shape: Shape, body: Body) -> Path:
+    left, bottom, right, top = body.box
+    if shape is Shape.CIRCLE:
+        return Path.circle(body.box.centre, body.box.width / 2)
+    if shape is Shape.BAR:
+        return _rounded(body.box, 5)
+    if shape is Shape.TRIANGLE:
+        base, tip = (left, right)[:: body.direction]
+        return _polygon([(base, bottom), (tip, body.box.centre[1]), (base, top)])
+    return _polygon([(left, bottom), (right, bottom), (right, top), (left, top)])
+
+
+def _rounded(box: Rectangle, radius: float) -> Path:
+    return BoxStyle("round", pad=0, rounding_size=radius)(box.left, box.bottom, box.width, box.height, 1)
+
+
+def _polygon(corners: list[Any]) -> Path:
+    return Path([*corners, corners[0]], closed=True)

@@ -1,0 +1,98 @@
+"""What a picture shows, before it has a layout: symbols, and the wires between their ports."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from .lettering import BLANK, Label
+
+
+class Shape(Enum):
+    BOX = auto()
+    TRIANGLE = auto()
+    CIRCLE = auto()
+    TALL_BOX = auto()
+    BAR = auto()
+    TERMINAL = auto()
+    ELLIPSIS = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    """A block, a closed subsystem, the end of a wire, or the dots that stand for folded blocks.
+
+    A tall symbol takes every input on one side. Any other has at most three: at its side, top and bottom.
+    """
+
+    path: str
+    shape: Shape
+    label: Label = BLANK
+    input_marks: tuple[Label, ...] = ()
+    output_marks: tuple[Label, ...] = ()
+    parent: str = ""
+
+    @property
+    def tall(self) -> bool:
+        return self.shape in (Shape.TALL_BOX, Shape.BAR)
+
+
+class Port(NamedTuple):
+    symbol: Symbol
+    number: int = 0
+
+
+class Wire(NamedTuple):
+    source: Port
+    target: Port
+
+
+@dataclass
+class Scheme:
+    """Every port has a wire: a loose one gets a blank terminal."""
+
+    symbols: list[Symbol] = field(default_factory=list)
+    wires: list[Wire] = field(default_factory=list)
+    names: dict[Port, Label] = field(default_factory=dict)
+    """The signals' names, by output port."""
+
+    def start_at_terminal(self, target: Port, label: Label = BLANK, path: str = "") -> None:
+        self.symbols.append(Symbol(path, Shape.TERMINAL, label, (), (BLANK,), target.symbol.parent))
+        self.wires.append(Wire(Port(self.symbols[-1]), target))
+
+    def end_at_terminal(self, source: Port, label: Label = BLANK, path: str = "") -> None:
+        self.symbols.append(Symbol(path, Shape.TERMINAL, label, (BLANK,), (), source.symbol.parent))
+        self.wires.append(Wire(source, Port(self.symbols[-1])))
+
+    def wires_from(self) -> dict[Symbol, list[Wire]]:
+        found: dict[Symbol, list[Wire]] = {symbol: [] for symbol in self.symbols}
+        for wire in self.wires:
+            found[wire.source.symbol].append(wire)
+        return found
+
+    def wires_into(self) -> dict[Symbol, list[Wire]]:
+        """For each symbol, in the order of its ports."""
+        found: dict[Symbol, list[Wire]] = {symbol: [] for symbol in self.symbols}
+        for wire in sorted(self.wires, key=lambda wire: wire.target.number):
+            found[wire.target.symbol].append(wire)
+        return found
+
+    def parts(self) -> list["Scheme"]:
+        """The pieces that no wire joins."""
+        leaving, entering = self.wires_from(), self.wires_into()
+        part_of: dict[Symbol, Scheme] = {}
+        parts = []
+        for first in self.symbols:
+            if first not in part_of:
+                parts.append(Scheme(names=self.names))
+                waiting = [first]
+                while waiting:
+                    symbol = waiting.pop()
+                    if symbol not in part_of:
+                        part_of[symbol] = parts[-1]
+                        waiting += [
+                            port.symbol for wire in leaving[symbol] + entering[symbol] for port in wire
+                        ]
+            part_of[first].symbols.append(first)
+        for wire in self.wires:
+            part_of[wire.source.symbol].wires.append(wire)
+        return parts

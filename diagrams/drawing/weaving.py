@@ -1,0 +1,202 @@
+"""Putting chains on a grid, one after another, each where it crosses least."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import product
+
+from .chains import Chain
+from .grid import FORBIDDEN, Column, Grid, Row, ranks
+from .scheme import Port, Scheme, Shape, Symbol, Wire
+
+_DETOUR = 3.0
+_AGAINST_THE_FLOW = 4.0
+_POLISH_ROUNDS = 4
+
+Stop = tuple[Row, Column]
+
+
+@dataclass
+class Weave:
+    """A grid, and the way of each wire over it."""
+
+    grid: Grid
+    columns: dict[Symbol, Column] = field(default_factory=dict)
+    routes: dict[Wire, list[Stop]] = field(default_factory=dict)
+    outlets: dict[Port, Row] = field(default_factory=dict)
+    """The row on which each signal leaves its symbol."""
+    trunks: dict[Port, Column] = field(default_factory=dict)
+    """The one vertical wire from which all of a signal's branches start."""
+    penalty: float = 0.0
+
+    def copy(self) -> "Weave":
+        tables = (self.columns, self.routes, self.outlets, self.trunks)
+        return Weave(self.grid.copy(), *map(dict, tables), self.penalty)  # type: ignore[arg-type, call-arg]
+
+    def cost(self) -> float:
+        return self.grid.cost() + self.penalty
+
+
+def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
+    weaver = _Weaver(scheme)
+    main, *others = chains
+    result = Weave(Grid(Row(+1)))
+    result.grid.add_row(result.grid.main, weaver.line_up(result, main, result.grid.main))
+    for chain in others:
+        result = min(weaver.ways_to_add(result, chain), key=Weave.cost)
+    grid = result.grid
+    for _ in range(_POLISH_ROUNDS):
+        if not sum(grid.settle(line) for line in [*grid.rows, *grid.columns] if line is not grid.main):
+            break
+    assert grid.cost() < FORBIDDEN
+    return result
+
+
+class _Weaver:
+    def __init__(self, scheme: Scheme) -> None:
+        at_terminals = {
+            wire.source
+            for wire in scheme.wires
+            if wire.target.symbol.shape is Shape.TERMINAL
+            and wire.target.symbol.label is scheme.names.get(wire.source)
+        }
+        self.names = {port: name for port, name in scheme.names.items() if port not in at_terminals}
+
+    def line_up(self, weave: Weave, chain: Chain, row: Row) -> list[Column]:
+        """Columns for a chain's symbols and for the names of their signals, with the wires between them."""
+        members = []
+        onward = {wire.source.symbol: wire for wire in [*chain.wires, chain.exit] if wire}
+        for symbol in chain.symbols:
+            weave.columns[symbol] = Column(symbol, row)
+            members.append(weave.columns[symbol])
+            if symbol in onward:
+                members += self._leave(weave, onward[symbol].source, row)
+        for wire in chain.wires:
+            weave.routes[wire] = [(row, weave.columns[port.symbol]) for port in wire]
+            weave.grid.inputs[weave.routes[wire][-1]] = wire.target.number
+        return members
+
+    def ways_to_add(self, weave: Weave, chain: Chain) -> Iterator[Weave]:
+        """One of these always works: with a detour at each tall symbol, the row can go round everything."""
+        may_detour = [
+            chain.entry is not None and self._needs_own_row(weave, chain.entry.source),
+            chain.exit is not None and chain.exit.target.symbol.tall,
+        ]
+        for detour_out, detour_in, direction in product(*(range(1 + may) for may in may_detour), (+1, -1)):
+            trial = weave.copy()
+            head = self._head(trial, chain.entry.source, detour_out) if chain.entry else []
+            tail = self._tail(trial, chain.exit.target, detour_in) if chain.exit else []
+            if self._join(trial, chain, head, tail, direction):
+                yield trial
+
+    def _leave(self, weave: Weave, source: Port, row: Row) -> list[Column]:
+        weave.outlets[source] = row
+        return [Column(name=self.names[source])] if source in self.names else []
+
+    def _needs_own_row(self, weave: Weave, source: Port) -> bool:
+        """Whether this is a further output of a tall symbol, whose own row carries another."""
+        column = weave.columns[source.symbol]
+        return source not in weave.outlets and weave.grid.members[_home(column)][-1] is not column
+
+    def _head(self, weave: Weave, source: Port, detour: int) -> list[Stop]:
+        """The way from a source to the column where a new row can start. The last stop's row is replaced."""
+        grid, column = weave.grid, weave.columns[source.symbol]
+        home = _home(column)
+        if self._needs_own_row(weave, source):
+            grid.give_place(column)
+            if not detour:
+                return [(home, column)]
+            stub, weave.trunks[source] = Row(home.direction), Column()
+            self._add_stub(
+                weave, stub, [column, *self._leave(weave, source, stub), weave.trunks[source]], column
+            )
+        elif source not in weave.outlets:
+            for name in self._leave(weave, source, home):
+                grid.members[home] += (name,)
+                grid.rows_of[name] = (home,)
+        row = weave.outlets[source]
+        if source not in weave.trunks:
+            weave.trunks[source] = grid.add_member(
+                row, grid.members[row].index(column) + 1 + (source in self.names)
+            )
+        grid.give_place(weave.trunks[source])
+        return [(row, column), (row, weave.trunks[source]), (row, weave.trunks[source])]
+
+    def _tail(self, weave: Weave, target: Port, detour: int) -> list[Stop]:
+        """The way from the column where a new row can end to a target. The first stop's row is replaced."""
+        grid, column = weave.grid, weave.columns[target.symbol]
+        row = _home(column)
+        if grid.members[row][0] is column:
+            riser = grid.add_member(row, 0)
+        else:
+            grid.give_place(column)
+            if not detour:
+                return [(row, column)] * (1 if column.tall else 2)
+            row, riser = Row(row.direction), Column()
+            self._add_stub(weave, row, [riser, column], column)
+        grid.give_place(riser)
+        grid.inputs[row, column] = target.number
+        return [(row, riser), (row, riser), (row, column)]
+
+    def _add_stub(self, weave: Weave, stub: Row, members: list[Column], owner: Column) -> None:
+        weave.grid.add_row(stub, members, weave.grid.rows.index(_home(owner)) + 1)
+        weave.penalty += _DETOUR
+
+    def _join(self, weave: Weave, chain: Chain, head: list[Stop], tail: list[Stop], direction: int) -> bool:
+        """Add the chain's row between the two ways, if it can run in this direction."""
+        grid = weave.grid
+        ends = [*head[-1:], *tail[:1]]
+        if any(column.tall and row.direction != direction for row, column in ends):
+            return False
+        if head and tail and not _put_in_order(grid, *[column for _, column in ends][::direction]):
+            return False
+        row = Row(direction, _side(grid, [row for row, _ in ends], direction, bool(tail)))
+        if len(ends) == 1 and direction != ends[0][0].direction:
+            weave.penalty += _AGAINST_THE_FLOW
+        members = self.line_up(weave, chain, row)
+        if chain.entry:
+            name = self._leave(weave, chain.entry.source, row) if head[-1][1].tall else []
+            head[-1] = (row, head[-1][1])
+            members = [head[-1][1], *name, *members]
+        if chain.exit:
+            tail[0] = (row, tail[0][1])
+            members.append(tail[0][1])
+            grid.inputs[tail[0]] = chain.exit.target.number
+        if chain.entry and chain.symbols:
+            weave.routes[chain.entry] = [*head, (row, weave.columns[chain.symbols[0]])]
+            grid.inputs[weave.routes[chain.entry][-1]] = chain.entry.target.number
+        if chain.exit:
+            weave.routes[chain.exit] = [
+                *([(row, weave.columns[chain.symbols[-1]])] if chain.symbols else head),
+                *tail,
+            ]
+        grid.add_row(row, members, len(grid.rows))
+        stubs = [
+            stub for stub, column in [*head[:1], *tail[-1:]] if column.tall and stub not in (row, column.home)
+        ]
+        for line in [row, *stubs, *(column for _, column in ends), row]:
+            grid.settle(line)
+        return True
+
+
+def _home(column: Column) -> Row:
+    assert column.home is not None
+    return column.home
+
+
+def _side(grid: Grid, anchors: list[Row], direction: int, comes_back: bool) -> int:
+    """Feedback belongs below the main path; feedforward and disturbances belong above."""
+    if direction < 0:
+        return +1 if comes_back and len(anchors) == 2 else 0
+    return -1 if comes_back and all(row is grid.main for row in anchors) else 0
+
+
+def _put_in_order(grid: Grid, left: Column, right: Column) -> bool:
+    """Move one column to the left of another, as far as their rows allow."""
+    if left is right:
+        return False
+    for column, other in ((left, right), (right, left)):
+        if grid.columns.index(left) > grid.columns.index(right):
+            grid.columns.remove(column)
+            low, high = grid.room(column, ranks(grid.columns))
+            grid.columns.insert(min(max(grid.columns.index(other) + (column is right), low), high), column)
+    return grid.columns.index(left) < grid.columns.index(right)
