@@ -5,11 +5,13 @@ from .controllers.bank import single, truncated
 from .controllers.ddae import ddae
 from .controllers.infinite import infinite
 from .controllers.windowed import windowed
+from .drawing import draw
 from .loop import closed_loop, reference_force
 
 __all__ = [
     "closed_loop",
     "ddae",
+    "draw",
     "infinite",
     "new_diagram",
     "reference_force",
