@@ -1,0 +1,118 @@
+"""`untilt scan`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+from .options import FILE, check_outputs, json_option, loop_options, plot_option, print_json
+from .simulate import _warn_if_unstable
+from .spec import LoopSpec
+
+_READING = ("size", "height_unit", "channel", "decimal")
+_OWN_HELP = {
+    "omega": "The spindle's speed in rad/s, in place of --frequency.",
+    "frequency": "The spindle's speed.  [default: 50]",
+    "gamma": "γ of the cantilever 1/(s+γ), rad/s.  [default: 2000 ω]",
+}
+
+
+@click.command()
+@click.argument("map_file", metavar="[MAP]", type=FILE, required=False)
+@option("--tilt", type=float, default=5.0, show_default=True, metavar="DEGREES", help="The sample's tilt.")
+@option(
+    "--detector-range",
+    default="300nm",
+    show_default=True,
+    metavar="LENGTH",
+    help="The detector saturates at ± this height.",
+)
+@option("--turns", type=int, metavar="N", help="From the centre to the edge.  [default: 1.5 a pixel]")
+@loop_options
+@option("--assumed-gamma", type=float, metavar="G", help="The γ that restores the image.  [default: true]")
+@option("--assumed-delay", type=float, metavar="S", help="The delay that restores it, s.  [default: true]")
+@option("--size", metavar="LENGTH", help="The field, such as 10um or '10um x 5um', if MAP states none.")
+@option("--height-unit", metavar="UNIT", help="The unit of the heights, such as nm, if MAP states none.")
+@option("--channel", metavar="NAME", help="MAP's channel: its title, or its number from 1.")
+@option("--decimal", type=click.Choice([".", ","]), help="MAP's decimal mark, if ambiguous.")
+@option(
+    "--engine",
+    type=click.Choice(["bdsim", "compiled"]),
+    default="compiled",
+    show_default=True,
+    help="bdsim is practical only for a tiny map.",
+)
+@option("-o", "--output", type=FILE, help="Save the controlled image for Gwyddion (.gsf).")
+@option("--uncontrolled-output", type=FILE, help="Save the image without control (.gsf).")
+@plot_option
+@json_option
+def command(
+    map_file: Path | None,
+    output: Path | None,
+    uncontrolled_output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Simulate a rotational AFM scan of a tilted sample.
+
+    MAP is a height map: Gwyddion text, .gsf, .gwy, .npy or a plain matrix. The default is a grating.
+
+    \b
+    Examples:
+      untilt scan --plot scan.png
+      untilt scan sample.gwy --tilt 3 --detector-range 200nm --controller windowed -o scan.gsf
+    """
+    from .._output import save_figure
+    from ..scanning.run import FREQUENCY, GAMMA_OVER_OMEGA, scan
+
+    spec = LoopSpec.take(options)
+    if spec.omega is None and spec.frequency is None:
+        spec = replace(spec, frequency=FREQUENCY)
+    if spec.gamma is None:
+        spec = replace(spec, gamma=GAMMA_OVER_OMEGA * spec.fundamental)
+    images = {"output": output, "uncontrolled_output": uncontrolled_output}
+    for name, path in images.items():
+        if path and path.suffix != ".gsf":
+            raise ValueError(f"`{name}` must end in .gsf, not {path.name!r}")
+    surface = _surface(map_file, {name: options.pop(name) for name in _READING})
+    check_outputs(plot=plot, MAP=map_file, **images)
+
+    result = scan(surface, spec.build_controller(), gamma=spec.plant_gamma, delay=spec.loop_delay, **options)
+    _warn_if_unstable(spec.controller, result.loop)
+    for path, image in ((output, result.controlled), (uncontrolled_output, result.uncontrolled)):
+        if path:
+            image.to_gsf(path)
+    if plot:
+        save_figure(result.plot(), plot)
+    if as_json:
+        print_json(_report(result))
+    else:
+        click.echo(result)
+
+
+def _surface(path: Path | None, reading: dict[str, Any]) -> Any:
+    from ..readers import read_height_map
+
+    if path:
+        return read_height_map(path, **reading)
+    if given := [name for name, value in reading.items() if value is not None]:
+        raise ValueError(f"`{given[0]}` describes a file; give MAP too")
+    return None
+
+
+def _report(result: Any) -> dict[str, Any]:
+    report = {name: getattr(result, name) for name in ("radius", "turns", "surface_rms", "stroke")}
+    for name in ("uncontrolled", "controlled", "unrestored"):
+        image = getattr(result, name)
+        report[name] = {"usable_radius": image.usable_radius, "rms_error": image.rms_error}
+    return report
+
+
+# A scan has the experiment's defaults, and always the first-order cantilever.
+command.params = [parameter for parameter in command.params if parameter.name != "static_plant"]
+for _parameter in command.params:
+    if isinstance(_parameter, click.Option) and _parameter.name in _OWN_HELP:
+        _parameter.help = _OWN_HELP[_parameter.name]

@@ -1,0 +1,103 @@
+"""The result of a scan."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from bdsim import BlockDiagram
+
+from ...blocks._protocols import Array
+from ...diagrams._files import PathLike
+from ..readers import HeightMap, write_gsf
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class ScanImage:
+    """One image, on the map's own pixels, with NaN outside the scanned disc. Lengths are in metres.
+
+    Attributes:
+        height_map: The image, less the plane that fits it best inside `usable_radius`.
+        error: The image minus the true surface, levelled in the same way.
+        usable_radius: Where the detector first saturates; the scan's radius if it never does.
+    """
+
+    height_map: HeightMap
+    error: Array
+    usable_radius: float
+
+    @property
+    def rms_error(self) -> float:
+        """The RMS of `error` over the whole disc."""
+        return math.sqrt(np.nanmean(self.error**2))
+
+    def to_gsf(self, path: PathLike) -> None:
+        """Save the image for Gwyddion."""
+        write_gsf(path, self.height_map)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """A scan with and without control. Lengths are in metres.
+
+    Attributes:
+        surface: The true surface on the scanned disc, levelled.
+        uncontrolled: The image without control.
+        controlled: The image with control: the detector's reading minus the actuator's estimated lift.
+        unrestored: The detector's reading alone with control, which lacks each ring's first harmonic.
+        radius: The radius of the disc: half the map's shorter side.
+        stroke: The actuator's travel, peak to peak.
+        turns: The spiral's turns from the centre to the edge.
+        loop: The diagram that was simulated, to draw or analyse.
+    """
+
+    surface: HeightMap
+    uncontrolled: ScanImage
+    controlled: ScanImage
+    unrestored: ScanImage
+    radius: float
+    stroke: float
+    turns: int
+    loop: BlockDiagram
+
+    @property
+    def surface_rms(self) -> float:
+        """The RMS height of the levelled surface."""
+        return float(np.nanstd(self.surface.heights))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Show the surface, both images and the error; on a given `ax`, the controlled image alone."""
+        from .plots import plot_scan
+
+        return plot_scan(self, ax)
+
+    def __repr__(self) -> str:
+        return f"<Scan: {self.turns} turns over {self.surface.name or 'a map'}>"
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.turns:,} turns to a radius of {length(self.radius)}; surface RMS "
+            f"{length(self.surface_rms)}; actuator stroke {length(self.stroke)}",
+            "",
+            f"{'':26}{'usable radius':>13}{'RMS error':>12}{'of surface RMS':>16}",
+        ]
+        for image in (self.uncontrolled, self.controlled, self.unrestored):
+            share = f"{image.rms_error / self.surface_rms:.1%}" if self.surface_rms else "-"
+            radius, error = length(image.usable_radius), length(image.rms_error)
+            lines.append(f"{image.height_map.name:26}{radius:>13}{error:>12}{share:>16}")
+        return "\n".join(lines)
+
+
+def unit_for(metres: float) -> tuple[float, str]:
+    """The unit in which a length reads best, and its size."""
+    units = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"))
+    return next((unit for unit in units if metres >= 0.9995 * unit[0]), (1e-9, "nm"))
+
+
+def length(metres: float) -> str:
+    size, name = unit_for(metres)
+    return f"{metres / size:.3g} {name}"
