@@ -1,0 +1,103 @@
+"""`untilt export`."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import json_option, loop_options, print_json
+from .spec import LoopSpec
+
+_SAMPLES_A_PERIOD = 200
+
+
+def _limits(ctx: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        low, *high = map(float, text.split(":", 1))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number or LOW:HIGH, such as -5:10") from None
+    return (low, *high) if high else low
+
+
+@click.command()
+@loop_options
+@click.option(
+    "--sample-rate",
+    type=float,
+    metavar="HZ",
+    help=f"Samples a second.  [default: {_SAMPLES_A_PERIOD} a period]",
+)
+@click.option(
+    "--precision",
+    type=click.Choice(["float", "double"]),
+    default="double",
+    show_default=True,
+    help="The C type.",
+)
+@click.option("--limits", callback=_limits, metavar="U|LOW:HIGH", help="Limit u, with anti-windup.")
+@click.option(
+    "--method",
+    type=click.Choice(["exact", "ab3"]),
+    default="exact",
+    show_default=True,
+    help="ab3 is the paper's Adams-Bashforth 3, for reproducing its drift.",
+)
+@click.option("--name", default="controller", show_default=True, help="The files' name and the C prefix.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default=".",
+    metavar="DIR",
+    help="The folder for the two files.  [default: the current one]",
+)
+@json_option
+def command(
+    sample_rate: float | None,
+    precision: str,
+    limits: Any,
+    method: str,
+    name: str,
+    output: Path,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Write the sampled controller as C99: controller.h and controller.c.
+
+    The plant and the delay do not enter the code; they serve to check the loop's stability.
+
+    \b
+    Examples:
+      untilt export --frequency 50 --sample-rate 100000 --precision float -o firmware
+      untilt export --controller windowed --frequency 50 --sample-rate 10000 --limits=-5:10 --name tilt
+    """
+    from ...blocks import StaticPlant
+    from ..hardware import discretize, export_c
+
+    spec = LoopSpec.take(options)
+    plant: dict[str, Any] = {"gamma": spec.plant_gamma}
+    if spec.static_plant:
+        plant = {"plant": StaticPlant(spec.plant_gamma, name="1/gamma")}
+    rate = _SAMPLES_A_PERIOD / spec.period if sample_rate is None else sample_rate
+    sampled = discretize(spec.build_controller(), rate, limits=limits, method=method)
+    written = export_c(sampled, output, precision=precision, name=name, delay=spec.loop_delay, **plant)
+    stability = written.stability
+    if stability and not stability.stable:
+        ratio = spec.loop_delay / spec.period
+        warnings.warn(f"the sampled loop is unstable with a delay of {ratio:.4g} periods", stacklevel=2)
+    if not as_json:
+        click.echo(written)
+        return
+    print_json(
+        {
+            "header": str(written.header),
+            "source": str(written.source),
+            "sample_rate": sampled.sample_rate,
+            "state_bytes": written.state_bytes,
+            "stable": stability and stability.stable,
+            "stable_delay_ratios": stability and stability.stable_delay_ratios,
+        }
+    )

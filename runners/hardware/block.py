@@ -1,0 +1,57 @@
+"""A sampled controller as a clocked bdsim block."""
+
+from typing import Any
+
+import numpy as np
+from bdsim.components import Clock, SampledBlock
+
+from ...blocks import Kernel
+from ...blocks._protocols import Array
+from . import interpreter
+
+_MERGED_EVENTS = 1e-6
+"""bdsim treats events this close, in seconds, as one."""
+
+
+class ClockedController(SampledBlock):
+    """Samples its input at each tick after t = 0, and holds u until the next.
+
+    bdsim logs a block's state at every tick, so that state is u alone and the memory is kept apart.
+    """
+
+    nin = 1
+    nout = 1
+    symbol = "C(z)"
+
+    def __init__(self, code: Array, clock: Clock, omega: float | None, **blockargs: Any) -> None:
+        self._code = code
+        self.omega = omega
+        self.reset()
+        super().__init__(clock, x0=[np.clip(0.0, code[interpreter.LOW], code[interpreter.HIGH])], **blockargs)
+
+    def reset(self) -> None:
+        self._memory = interpreter.new_memory(self._code)
+        self._ticks = 0
+        self._u: float | None = None
+
+    def start(self, simstate: Any) -> None:
+        if self.T <= _MERGED_EVENTS:
+            raise ValueError(
+                f"bdsim would merge the ticks of a {1 / self.T:g} Hz clock; set `engine` to compiled"
+            )
+        self.reset()
+
+    def output(self, t: float, u: Any, x: Array) -> list[float]:
+        return [x.item(0)]
+
+    def next(self, t: float, u: Any, x: Array) -> Array:
+        from ._jit import tick
+
+        # bdsim also asks at the ticks of other clocks, and may ask twice at one time.
+        if t >= (self._ticks + 1) * self.T - min(_MERGED_EVENTS, self.T / 4):
+            self._ticks += 1
+            self._u = tick(np.asarray(u[0], dtype=float).item(), self._memory, self._code)
+        return np.array(x if self._u is None else [self._u])
+
+    def kernel(self) -> Kernel:
+        return Kernel(interpreter.kernel, self._code, interpreter.new_memory(self._code))

@@ -1,0 +1,76 @@
+"""The sampled controller against the continuous plant, and its stability report."""
+
+import json
+
+import numpy as np
+import pytest
+
+from support import TESTS
+from support.hardware import GAIN, rate
+from untilt.blocks import Harmonics
+from untilt.diagrams import closed_loop, new_diagram, single, truncated, windowed
+from untilt.runners.hardware import discretize
+from untilt.runners.simulation import simulate
+
+TONES = [(1, 3.0, 0.0), (2, 0.5, 2.0)]
+
+
+def by_hand(sampled, gamma, lag, count):
+    """x at the ticks, by the exact solution of x' = −γx + f + u between them. The first tick is at h."""
+    h = 1 / sampled.sample_rate
+    t = h * np.arange(count + 1)
+    forced = sum((a * np.exp(1j * (j * t + phase)) / (gamma + 1j * j)).imag for j, a, phase in TONES)
+    x, decay = np.zeros(count + 1), np.exp(-gamma * h)
+    for k in range(count):
+        u = sampled.step(x[k - lag] if k >= lag else 0.0) if k else 0.0
+        x[k + 1] = forced[k + 1] + (x[k] - forced[k]) * decay + u / gamma * (1 - decay)
+    return x
+
+
+@pytest.mark.parametrize("engine", ["bdsim", "compiled"])
+@pytest.mark.parametrize("build", [truncated, windowed])
+def test_the_block_runs_against_the_continuous_plant(build, engine):
+    sampled = discretize(build(1, 5.0), rate(24), limits=2.0)
+    loop = closed_loop(sampled.block(), 5.0, 3 / sampled.sample_rate, Harmonics(1, TONES))
+    x = simulate(loop, periods=3, samples_per_period=24, engine=engine).signals["x"]
+    assert x == pytest.approx(by_hand(sampled, 5.0, 3, 72), abs=2e-5)
+
+
+def test_the_block_works_in_a_users_diagram_beside_another_clock_and_twice():
+    sampled, diagram = discretize(single(1, GAIN), 4), new_diagram()
+    controller = diagram.add(sampled.block(diagram), diagram.CONSTANT(1.0))
+    diagram.add(diagram.ZOH(diagram.clock(0.1)), controller)
+    diagram.compile()
+    expected = sampled.process(np.ones(8))
+    for _ in range(2):
+        out = diagram.runtime.run(diagram, T=2.1, watch=[controller])
+        held = out.ywatch[0][np.searchsorted(out.t, np.arange(1, 9) / 4 + 0.01)]
+        assert held == pytest.approx(expected)
+
+
+def test_bdsim_refuses_ticks_that_it_would_merge():
+    loop = closed_loop(discretize(single(1e5, 1e7), 2e6).block(), 1e7, 1e-6)
+    with pytest.raises(ValueError, match="compiled"):
+        simulate(loop, periods=1)
+
+
+def test_the_stable_delays_are_half_a_sample_short_of_the_continuous_ones():
+    continuous = json.loads((TESTS / "reference" / "stability.json").read_text())[0]
+    limit = continuous["stable_up_to_delay_ratio"] - 0.01
+    report = discretize(truncated(1, GAIN, 10), rate(50)).stability(100)
+    assert report.stable
+    assert report.stable_delay_ratios[0] == pytest.approx((0, limit), abs=1e-6)
+    assert report.stable_delays[0][1] == pytest.approx(2 * np.pi * limit, abs=1e-5)
+    assert "0 to 0.2875" in str(report)
+
+
+@pytest.mark.parametrize("build", [truncated, windowed])
+def test_the_report_gives_the_growth_of_the_sampled_loop(build):
+    sampled = discretize(build(1, 5.0), rate(60))
+    delay = 19 / sampled.sample_rate
+    x = np.abs(by_hand(sampled, 5.0, 19, 60 * 120)[1:]).reshape(6, -1).max(axis=1)
+    growth = np.log(x[5] / x[2]) / (60 * 2 * np.pi)
+    report, without_hold = (sampled.stability(5.0, delay - shift) for shift in (0, 0.5 / sampled.sample_rate))
+    assert not report.stable
+    assert -report.analysis.decay_rate == pytest.approx(growth, rel=0.02)
+    assert -without_hold.analysis.decay_rate < 0.9 * growth
