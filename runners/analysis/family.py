@@ -96,8 +96,6 @@ def abscissas(family: Family, t: Any) -> Any:
     """
     model = family.ends[0]
     chain, rate = chain_abscissa(model), model.rate
-    if chain > -UNDAMPED * rate:
-        return np.full(len(t), np.inf)
     wall = max(
         chain + min(chain_margin(model, 1e-2), -0.01 * chain) if chain > -math.inf else chain, leftmost(model)
     )

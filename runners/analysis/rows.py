@@ -1,15 +1,18 @@
 """Decay rates along β at one α, which maps and tuning are made of."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from bdsim import BlockDiagram
 
 from ...blocks._protocols import Array
+from .counting import chain_abscissa
 from .family import Family, abscissas, is_member
 from .model import DelayModel
 from .reading import loop_model
+from .roots import UNDAMPED
 from .spectrum import spectrum
 
 Builder = Callable[[float, float], BlockDiagram]
@@ -37,21 +40,37 @@ class Rows:
 
     def decay(self, alpha: float, betas: Array, cases: Sequence[Case]) -> Array:
         """The decay rate for each case and β, 1/s; NaN where the loop is not stable."""
-        found = np.full((len(cases), len(betas)), np.nan)
+        solve = self._solver(alpha, betas, cases)
+        return np.array([solve(case, betas) for case in cases])
+
+    def slowest(self, alpha: float, betas: Array, cases: Sequence[Case]) -> Array:
+        """The least of `decay` over the cases. A β that one case finds unstable is not tried again."""
+        solve, slowest = self._solver(alpha, betas, cases), np.full(len(betas), np.inf)
+        for case in cases:
+            if (alive := ~np.isnan(slowest)).any():
+                slowest[alive] = np.minimum(slowest[alive], solve(case, betas[alive]))
+        return slowest
+
+    def _solver(self, alpha: float, betas: Array, cases: Sequence[Case]) -> Callable[[Case, Array], Array]:
         low, span = betas.min(), np.ptp(betas)
-        if len(betas) > 3 and span:
-            models = [self.model(alpha, low + t * span, cases) for t in (0.0, 1.0, _CHECKED_AT)]
-            for index, case in enumerate(cases):
-                first, last, between = (in_case(model, case) for model in models)
+        model = lru_cache(maxsize=200)(lambda beta: self.model(alpha, beta, cases))
+
+        def solve(case: Case, chosen: Array) -> Array:
+            found = np.full(len(chosen), np.nan)
+            if len(betas) > 3:
+                first, last, between = (in_case(model(low + t * span), case) for t in (0.0, 1.0, _CHECKED_AT))
                 if is_member((first, last), between, _CHECKED_AT):
-                    family = Family((first, last), self._hidden_modes(between))
-                    found[index] = abscissas(family, (betas - low) / span)
-        for column in np.flatnonzero(np.isnan(found).any(axis=0)):
-            model = self.model(alpha, betas[column], cases)
-            for index in np.flatnonzero(np.isnan(found[:, column])):
-                poles = spectrum(in_case(model, cases[index]))
-                found[index, column] = poles.abscissa if poles.stable else np.inf
-        return np.where(found < 0, -found, np.nan)
+                    if chain_abscissa(between) > -UNDAMPED * between.rate:
+                        return found
+                    found = abscissas(
+                        Family((first, last), self._hidden_modes(between)), (chosen - low) / span
+                    )
+            for index in np.flatnonzero(np.isnan(found)):
+                poles = spectrum(in_case(model(chosen[index]), case))
+                found[index] = poles.abscissa if poles.stable else np.inf
+            return np.where(found < 0, -found, np.nan)
+
+        return solve
 
     def _hidden_modes(self, model: DelayModel) -> Any:
         """Those of the row before, if χ still vanishes there; else found anew."""

@@ -1,0 +1,138 @@
+"""Bode and Nyquist plots, and the picture of an analysis."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._output import new_figure
+from .frequency import FrequencyResponse, Transfer, loop_transfer, sampled
+from .report import Analysis
+
+_GREY = "0.6"
+
+
+def plot_bode(result: FrequencyResponse, axes: Any) -> Figure:
+    if axes is None:
+        axes = new_figure(8, 5).subplots(2, sharex=True)
+    elif np.shape(axes) != (2,):
+        raise ValueError("`ax` must be a pair of axes, for the gain and for the phase")
+    gain_ax, phase_ax = axes
+    order = np.argsort(result.omega)
+    order = order[result.omega[order] > 0]
+    gain = result.magnitude_db[order]
+    gain_ax.semilogx(result.omega[order], gain, lw=1.2)
+    phase_ax.semilogx(result.omega[order], np.degrees(result.phase[order]), lw=1.2)
+    if np.isfinite(gain).any():
+        # Poles and notches on the axis are infinitely tall, and only their flanks say anything.
+        sample = np.interp(np.geomspace(*result.omega[order[[0, -1]]], 200), result.omega[order], gain)
+        low, high = np.percentile(sample[np.isfinite(sample)] if np.isfinite(sample).any() else 0.0, [2, 98])
+        bottom, top = gain_ax.get_ylim()
+        gain_ax.set_ylim(max(bottom, low - 30), min(top, high + 30))
+    gain_ax.set(ylabel="gain (dB)")
+    phase_ax.set(xlabel="frequency (rad/s)", ylabel="phase (degrees)")
+    phase_ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 1.8, 3, 4.5, 9, 10]))
+    for ax in axes:
+        ax.grid(alpha=0.3, which="both")
+        ax.margins(x=0)
+    return gain_ax.figure.figure
+
+
+def plot_nyquist(result: FrequencyResponse, ax: Any) -> Figure:
+    ax = new_figure(5.5, 5.5).subplots() if ax is None else ax
+    _nyquist(ax, result._transfer, result.omega.max())
+    return ax.figure.figure
+
+
+def _nyquist(ax: Axes, transfer: Transfer, top: float) -> None:
+    """The contour passes right of the poles on the axis. What lies beyond a circle is drawn on it, dotted."""
+    rate = transfer.model.rate
+    beside, top = 1e-6 * rate, max(top, 1e-3 * rate)
+    rough = transfer.contour(np.geomspace(1e-4 * min(rate, top), top, 600), beside)[0]
+    rough = rough[rough <= top]
+    grid = np.interp(np.arange(0, len(rough) - 1, 1 / 6), np.arange(len(rough)), rough)
+    values = transfer(beside + 1j * grid)
+    size = np.abs(values)
+    typical = np.median(np.interp(np.geomspace(min(0.1 * rate, top), top, 99), grid, size))
+    radius = max(3.0, 3 * typical) if size.max() > 20 * max(typical, 1) else 1.05 * max(size.max(), 1.2)
+    shown = values * radius / np.maximum(size, radius)
+    beyond = size > radius
+    edge = np.convolve(~beyond, [1, 1, 1], "same") > 0
+    colour = ax.plot(np.where(edge, shown.real, np.nan), shown.imag, lw=1.4, label="Ω > 0")[0].get_color()
+    ax.plot(np.where(beyond, shown.real, np.nan), shown.imag, ":", color=colour, lw=1.4)
+    ax.plot(shown.real, -shown.imag, color=colour, lw=0.8, alpha=0.3, label="Ω < 0")
+    travelled = np.append(0, np.cumsum(np.abs(np.diff(shown))))
+    for index in np.searchsorted(travelled, travelled[-1] * np.array([0.12, 0.45, 0.78])).clip(
+        1, len(shown) - 1
+    ):
+        ends = [(point.real, point.imag) for point in shown[[index, index - 1]]]
+        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0})
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    ax.plot(circle.real, circle.imag, color=_GREY, lw=0.6)
+    ax.plot(-1, 0, "+", color="C3", ms=10, mew=1.5)
+    limits = (-1.08 * radius, 1.08 * radius)
+    ax.set(xlabel="real part", ylabel="imaginary part", xlim=limits, ylim=limits, aspect="equal")
+    ax.grid(alpha=0.3)
+
+
+def plot_analysis(result: Analysis, ax: Any) -> Figure:
+    if ax is not None or result.delay is None:
+        ax = new_figure(6, 4).subplots() if ax is None else ax
+        _poles(ax, result)
+        return ax.figure.figure
+    figure = new_figure(9, 7.2)
+    layout: Any = [["poles", "nyquist"], ["sensitivity"] * 2, ["delays"] * 2]
+    axes = figure.subplot_mosaic(layout, height_ratios=[4, 2.2, 0.5])
+    loop = sampled(loop_transfer(result._model), None)
+    _poles(axes["poles"], result)
+    _nyquist(axes["nyquist"], loop._transfer, loop.omega[-1])
+    axes["nyquist"].set_title("open loop", fontsize="medium")
+    _sensitivity(axes["sensitivity"], result, loop)
+    _delays(axes["delays"], result)
+    return figure
+
+
+def _poles(ax: Axes, result: Analysis) -> None:
+    ax.axvline(0, color="k", lw=0.8)
+    ax.axvline(result.counted_from, color=_GREY, ls="--", lw=0.8, label="counted from here")
+    ax.plot(result.poles.real, result.poles.imag, "x", label="poles")
+    if len(result.hidden_modes):
+        ax.plot(result.hidden_modes.real, result.hidden_modes.imag, "o", mfc="none", label="hidden modes")
+    if result.chain > -math.inf:
+        ax.axvline(result.chain, color="C2", ls=":", label="neutral chain")
+    ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+    ax.set_title(f"rightmost poles: {'' if result.stable else 'not '}stable", fontsize="medium")
+    ax.margins(0.08)
+    ax.locator_params("x", nbins=5)
+    ax.legend(fontsize="small", loc="best")
+
+
+def _sensitivity(ax: Axes, result: Analysis, loop: FrequencyResponse) -> None:
+    with np.errstate(divide="ignore"):
+        size = 1 / np.abs(1 + loop.values)
+    if result.omega:
+        ax.plot(loop.omega / result.omega, size, lw=1.2)
+        ax.set(xlabel="frequency (harmonics)", xlim=(0, 6))
+    else:
+        ax.semilogx(loop.omega, size, lw=1.2)
+        ax.set(xlabel="frequency (rad/s)")
+    ax.axhline(1, color=_GREY, lw=0.8)
+    ax.set(ylabel="sensitivity", ylim=(0, None))
+    if not result.stable:
+        ax.set_title("the loop is not stable, so it never settles to this response", fontsize="medium")
+    ax.grid(alpha=0.3)
+
+
+def _delays(ax: Axes, result: Analysis) -> None:
+    unit = 2 * math.pi / result.omega if result.omega else 1.0
+    spans, now = result.stable_delays or (), result.delay or 0.0
+    ends = [high for _, high in spans[:6] if high < math.inf]
+    right = 1.1 * max(now, *ends, unit if result.omega else 0.0) or 1 / result._model.rate
+    bars = [(low / unit, (min(high, right) - low) / unit) for low, high in spans if low < right]
+    ax.broken_barh(bars, (0, 1), color="C2", alpha=0.6)
+    ax.axvline(now / unit, color="k")
+    label = f"delay ({'periods' if result.omega else 's'}): stable where shaded, now at the line"
+    ax.set(xlim=(0, right / unit), ylim=(0, 1), yticks=[], xlabel=label)

@@ -1,0 +1,63 @@
+"""`untilt analyze`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import FILE, check_outputs, json_option, loop_options, plot_option, print_json
+from .spec import LoopSpec
+
+_REPORTED = (
+    "stable",
+    "rightmost_pole",
+    "decay_rate",
+    "settling_time",
+    "poles",
+    "hidden_modes",
+    "counted_from",
+    "count",
+    "chain",
+    "delay",
+    "stable_delays",
+    "gain_range",
+    "peak_sensitivity",
+    "peak_omega",
+    "amplification",
+)
+
+
+@click.command()
+@loop_options
+@plot_option
+@click.option("--bode", type=FILE, help="Save a Bode plot of the controller.")
+@json_option
+def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any) -> None:
+    """Find the loop's poles, stable delays and gains, and sensitivity.
+
+    The delays are exact. An unstable loop is a result, not an error: the exit status is 0.
+
+    \b
+    Examples:
+      untilt analyze --controller windowed --frequency 50 --delay 0.003
+      untilt analyze --delay-ratio 0.35 --plot loop.png
+    """
+    from .._output import save_figure
+    from ..analysis import analyze, frequency_response
+
+    spec = LoopSpec.take(options)
+    check_outputs(plot=plot, bode=bode)
+    if bode and bode.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"`bode` must end in .png, .svg or .pdf, not {bode.name!r}")
+    controller = spec.build_controller()
+    result = analyze(spec.build_loop(controller))
+    if plot:
+        save_figure(result.plot(), plot)
+    if bode:
+        save_figure(frequency_response(controller).bode(), bode)
+    if as_json:
+        ratios = [(low, min(high, 1.0)) for low, high in result.stable_delay_ratios or () if low < 1]
+        report = {name: getattr(result, name) for name in _REPORTED}
+        print_json({"frequency": 1 / spec.period, **report, "stable_delay_ratios": ratios})
+    else:
+        click.echo(result)

@@ -1,0 +1,94 @@
+"""`untilt tune`."""
+
+import math
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import check_outputs, json_option, loop_options, plot_option, print_json
+from .spec import LoopSpec
+
+Range = tuple[float, float]
+
+
+def _range(ctx: click.Context, parameter: click.Parameter, text: str | None) -> Range | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as 0:0.2") from None
+    if not 0 <= low <= high < math.inf:
+        raise click.BadParameter(f"{text!r} must rise, from zero or more to a finite number")
+    return low, high
+
+
+def _range_option(name: str, text: str) -> Any:
+    return click.option(name, callback=_range, metavar="LOW:HIGH", help=text)
+
+
+@click.command()
+@loop_options
+@_range_option("--delay-ratio-range", "The delays to tolerate, in periods.  [default: 0 to --delay-ratio]")
+@_range_option("--delay-range", "The same in seconds.")
+@_range_option("--gain-range", "The factors on the gain to tolerate.  [default: 1:1]")
+@plot_option
+@json_option
+def command(gain_range: Range | None, plot: Path | None, as_json: bool, **options: Any) -> None:
+    """Find the α and β that settle fastest in the worst case.
+
+    They are compared with --alpha and --beta. With --expected-delay-ratio and no delay, the range is 0.1
+    periods either side of it.
+
+    \b
+    Examples:
+      untilt tune --delay-ratio-range 0.05:0.25 --gain-range 0.8:1.25
+      untilt tune --controller windowed --frequency 50 --delay-range 0.001:0.004 --plot tuning.png
+    """
+    from ...blocks._checks import finite
+    from ...blocks.oscillators import ALPHA, BETA
+    from .._output import save_figure
+    from ..analysis import tune
+
+    spec = LoopSpec.take(options)
+    check_outputs(plot=plot)
+    baseline = (
+        ALPHA if spec.alpha is None else finite("alpha", spec.alpha),
+        BETA if spec.beta is None else finite("beta", spec.beta),
+    )
+
+    def build(alpha: float, beta: float) -> Any:
+        return replace(spec, alpha=alpha, beta=beta).build_loop()
+
+    result = tune(build, _delays(spec, **options), gain_range or (1.0, 1.0), baseline=baseline)
+    if plot:
+        save_figure(result.plot(), plot)
+    if as_json:
+        ranges = {"delay_range": result.delay_range, "gain_range": result.gain_range}
+        cases = {"best": _case(result.best), "baseline": _case(result.baseline)}
+        print_json({"frequency": 1 / spec.period, "stable": result.best is not None, **cases, **ranges})
+    else:
+        click.echo(result)
+
+
+def _delays(spec: LoopSpec, delay_range: Range | None, delay_ratio_range: Range | None) -> Range:
+    """The range in seconds."""
+    from ...blocks._checks import non_negative
+
+    ways = {"delay": spec.delay, "delay_ratio": spec.delay_ratio}
+    ways |= {"delay_range": delay_range, "delay_ratio_range": delay_ratio_range}  # type: ignore[dict-item]
+    given = [name for name, value in ways.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"`{given[0]}` and `{given[1]}` conflict; give one of them")
+    if not given and spec.expected_delay_ratio is not None:
+        middle = non_negative("expected_delay_ratio", spec.expected_delay_ratio)
+        delay_ratio_range = max(middle - 0.1, 0.0), middle + 0.1
+    if delay_ratio_range:
+        return delay_ratio_range[0] * spec.period, delay_ratio_range[1] * spec.period
+    return delay_range or (0.0, spec.loop_delay)
+
+
+def _case(case: Any) -> dict[str, Any] | None:
+    return None if case is None else {**asdict(case), "settling_time": case.settling_time}
