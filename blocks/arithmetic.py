@@ -44,7 +44,7 @@ class Gain(stock.Gain):
     """
 
     def __init__(self, K: Any = 1.0, symbol: str | None = None, **blockargs: Any) -> None:
-        for value in np.ravel(K).tolist():
+        for value in np.array(K, dtype=object).ravel().tolist() or [K]:
             finite("K", value)
         self.symbol = symbol
         super().__init__(np.array(K, dtype=float) if np.ndim(K) else float(K), **blockargs)

@@ -42,9 +42,9 @@ class Delay(ContinuousBlock):
         self.tau = non_negative("tau", tau)
         self.history = history
         self.symbol = symbol
-        start = np.asarray(history(-self.tau) if callable(history) else history, dtype=float)
-        if start.ndim > 1 or not np.isfinite(start).all():
-            raise ValueError(f"`history` must give a finite number or vector, not {start.tolist()}")
+        start = np.asarray(history(-self.tau) if callable(history) else history)
+        if start.ndim > 1 or not start.size or start.dtype.kind not in "biuf" or not np.isfinite(start).all():
+            raise ValueError(f"`history` must give a finite number or vector, not {start.tolist()!r}")
         self._width: int | None = None if start.size == 1 else start.size
         self.reset()
         super().__init__(nstates=1, feedthrough=self.tau == 0, **blockargs)

@@ -111,6 +111,8 @@ class Noise(SourceBlock):
         super().__init__(**blockargs)
 
     def signal(self, t: Array) -> Array:
+        if not np.size(t):
+            return np.zeros(np.shape(t))
         position = np.maximum(t, 0) / self.interval
         index = position.astype(np.int64)
         first, last = int(index.min()) // _NOISE_PAGE, (int(index.max()) + 3) // _NOISE_PAGE
@@ -146,7 +148,10 @@ class Trace(SourceBlock):
     def __init__(
         self, values: ArrayLike, sample_rate: float, omega: float | None = None, **blockargs: Any
     ) -> None:
-        samples = np.array(values, dtype=float)
+        try:
+            samples = np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"`values` must be a row of numbers: {error}") from None
         if samples.ndim != 1 or samples.size < 4 or not np.isfinite(samples).all():
             raise ValueError(f"`values` must be a row of 4 or more finite numbers (shape {samples.shape})")
         self.interval = 1 / positive("sample_rate", sample_rate)
@@ -177,7 +182,7 @@ class Trace(SourceBlock):
 
     def signal(self, t: Array) -> Array:
         end = self._spline.x[-1]
-        if self.omega is None and np.max(t) > end + self.interval / 2:
+        if self.omega is None and np.max(t, initial=0) > end + self.interval / 2:
             raise ValueError(f"the recording ends at {end:g} s; run less, or give `omega` to repeat it")
         return self._spline(t)
 

@@ -48,6 +48,8 @@ class Window(ContinuousBlock):
         self.tau = 2 * math.pi / self.omega
         self.slope = finite("slope", slope)
         self.symbol = symbol
+        if not isinstance(weights, Mapping) or any(np.shape(pair) != (2,) for pair in weights.values()):
+            raise ValueError(f"`weights` must be a dict from harmonics to pairs (a_j, b_j), not {weights!r}")
         self.weights = {
             whole("weights", j, 0, MAX_HARMONICS): (finite("weights", a), finite("weights", b))
             for j, (a, b) in sorted(weights.items())

@@ -10,10 +10,12 @@ from numpy.polynomial import chebyshev
 from .._protocols import Array
 from .line import Line, Piece
 
+TINY = 1e-300  # keeps a silent signal from dividing by zero
 _ORDER = 12
 _MAX_PIECES_A_STEP = 20_000
-# Nodes of the first kind never touch the ends, where the signal may jump.
-_NODES = chebyshev.chebpts1(_ORDER)
+_JUMP = 1e-3  # a misfit that no halving brings below this is a jump
+# The nodes include the ends, or a jump or kink close to one would go unseen.
+_NODES = chebyshev.chebpts2(_ORDER)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _ORDER - 1 - k)) for k in range(_ORDER)]
@@ -48,12 +50,12 @@ class Fit:
         """Fit [start, end], splitting it at steps' ends first, and halving it within a step."""
         series = self._series(start, end)
         errors = [self._error(line, terms, halvings) for line, terms in zip(self._lines, series, strict=True)]
-        # Within a step the error counts by the width it covers, so the search for a jump ends.
-        if not max(errors) > self._tolerance * 2**halvings or end - start <= 1e-13 * end:
+        # Within a step the error counts by the width it covers, so the search ends early for a kink.
+        if not max(errors) > min(self._tolerance * 2**halvings, _JUMP) or end - start <= 1e-13 * end:
             for line, pieces, terms, error in zip(self._lines, self.pieces, series, errors, strict=True):
                 powers = _TO_POWERS @ terms
                 pieces.append(Piece(start, end, powers.tolist() if powers.ndim == 1 else list(powers)))
-                if error > 1e-3:
+                if error > _JUMP:
                     self.jumps.append((end, line))
             return
         if len(self.pieces[0]) > _MAX_PIECES_A_STEP * len(self._knots):
@@ -75,10 +77,10 @@ class Fit:
         series = []
         for line, column in zip(self._lines, zip(*samples, strict=True), strict=True):
             values = np.array(column, dtype=float)
-            line.peak = max(line.peak, float(np.abs(values).max()))
+            line.peak = np.maximum(line.peak, np.abs(values).max(axis=0))
             series.append(_TO_CHEBYSHEV @ values)
         return series
 
     def _error(self, line: Line, terms: Array, halvings: int) -> float:
-        size = max(line.peak, self._noise_floor if halvings > 2 else 0.0)
-        return float(np.abs(terms[-2:]).max()) / size if size else 0.0
+        size = np.maximum(line.peak, self._noise_floor if halvings > 2 else 0.0) + TINY
+        return float((np.abs(terms[-2:]) / size).max())

@@ -24,10 +24,10 @@ class Piece(NamedTuple):
         return value
 
     def tangent(self, t: float) -> Any:
-        """The straight continuation past the end; the polynomial itself would run wild there."""
+        """A straight continuation, for a few widths past the end; the polynomial would run wild there."""
         powers = range(len(self.coefficients) - 1, -1, -1)
         slope = sum(power * value for power, value in zip(powers, self.coefficients, strict=True))
-        return sum(self.coefficients) + slope * 2 * (t - self.end) / (self.end - self.start)
+        return sum(self.coefficients) + slope * 2 * min((t - self.end) / (self.end - self.start), 4.0)
 
 
 class Line:
@@ -36,7 +36,7 @@ class Line:
     def __init__(self, length: float, before: Callable[[float], Any]) -> None:
         self.length = length
         self.before = before
-        self.peak = 0.0
+        self.peak: Any = 0.0  # for a vector, of each entry
         self.pieces: list[Piece] = []
         self._starts: list[float] = []
 
@@ -48,7 +48,10 @@ class Line:
         if t < 0 or not self.pieces:
             return self.before(min(t, 0.0))
         piece = self.pieces[max(bisect_right(self._starts, t) - 1, 0)]
-        return piece.at(t) if t <= piece.end else piece.tangent(t)
+        if t <= piece.end:
+            return piece.at(t)
+        # bdsim skips a nanosecond after a zero crossing, which leaves a gap between pieces.
+        return piece.tangent(t) if piece is self.pieces[-1] else piece.at(piece.end)
 
     def replace_from(self, t: float, pieces: list[Piece]) -> None:
         """Drop the pieces that start at `t` or later, and append new ones."""

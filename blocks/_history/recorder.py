@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._protocols import Array
-from .fitting import Fit
+from .fitting import TINY, Fit
 from .solver import RESOLUTION, DelaySolver, Step
 
 _EVENT_MERGE = 2e-6  # bdsim runs events less than 1e-6 s apart as one, at the earlier time
+_PIECES_HELD = 32  # what a line may hold where its delay alone would need fewer
 
 
 def join_run(block: Any, simstate: Any) -> None:
@@ -38,7 +39,11 @@ class Recorder:
         self._steps: list[Step] = []
         self._restarts: list[tuple[float, int]] = []  # a time, and the smoothing passes behind it
         self._last_interval = 0.0
-        self._pause = -1.0
+        self._pause = 0.0
+
+    @property
+    def seeks_crossings(self) -> bool:
+        return bool(self._simstate.crossing_detectors)
 
     def add(self, block: Any) -> None:
         self.blocks.append(block)
@@ -48,7 +53,9 @@ class Recorder:
 
     def _plan_pause(self, t: float, simstate: Any) -> None:
         """Break the run up: bdsim replays each interval at its end, so its history is kept until then."""
-        spacing = max(16 * max(block.line.length for block in self.blocks), simstate.tf / 100)
+        held = max(len(block.line.pieces) for block in self.blocks)
+        affordable = min((t - self._pause) * _PIECES_HELD / (held + 1), simstate.tf / 100)
+        spacing = max(16 * max(block.line.length for block in self.blocks), affordable, 4 * _EVENT_MERGE)
         if simstate.dt:
             spacing = math.ceil(spacing / simstate.dt) * simstate.dt
         self._pause, following = t, t + spacing
@@ -68,6 +75,11 @@ class Recorder:
             insort(self._restarts, (t, 0))
         fun(t, y)  # hands each block a view of its own states in y
         for block in self.blocks:
+            if (fed := np.shape(block.inport_value(0))) != (held := np.shape(block.line.before(0.0))):
+                raise ValueError(
+                    f"the `history` of {block.name} has shape {held}, but its input has shape {fed}; "
+                    "delay a number or a vector, with a history of the same size"
+                )
             block.renew(t)
 
     def begin_segment(self, fun: Callable, t: float, y: Array) -> None:
@@ -83,8 +95,8 @@ class Recorder:
         worth_following = 1 if self._simstate.clock_states else 3 if len(lengths) <= 4 else 2
         for block, value in zip(self.blocks, self._inputs(fun, t * (1 + 2 * RESOLUTION), y), strict=True):
             line = block.line
-            jump = np.abs(value - line.at(t * (1 - 2 * RESOLUTION) - 1e-300)).max()
-            if jump > 100 * self.tolerance * line.peak:
+            jump = np.abs(value - line.at(t * (1 - 2 * RESOLUTION) - TINY))
+            if np.any(jump > 100 * self.tolerance * line.peak):
                 insort(self._restarts, (t + line.length, 0))
             elif passes <= worth_following:
                 insort(self._restarts, (t + line.length, passes))
@@ -117,7 +129,7 @@ class Recorder:
             return self._inputs(fun, min(max(t, start + margin), end - margin), state)
 
         lines = [block.line for block in self.blocks]
-        floor = 1e-5 * max(np.abs(steps[-1].y).max(), *(line.peak for line in lines))
+        floor = 1e-5 * max(np.abs(steps[-1].y).max(), *(np.max(line.peak) for line in lines))
         fit = Fit(lines, inputs_at, knots, self.tolerance, floor)
         fit.cover(start, end)
         for line, pieces in zip(lines, fit.pieces, strict=True):
@@ -130,7 +142,7 @@ class Recorder:
         """A few values of every line between two times, relative to its peak."""
         times = np.linspace(start, end, 4)[1:]
         lines = [block.line for block in self.blocks]
-        return np.concatenate([np.ravel(line.at(t)) / (line.peak or 1.0) for line in lines for t in times])
+        return np.concatenate([np.ravel(line.at(t) / (line.peak + TINY)) for line in lines for t in times])
 
     def _inputs(self, fun: Callable, t: float, y: Array) -> list[Any]:
         fun(t, y)

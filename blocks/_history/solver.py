@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 RESOLUTION = 1e-12  # times closer than this, relatively, are the same instant
 _SHORT_DELAY = 16  # past this many delays a step, iterating on long steps is cheaper than short steps
 _MAX_SWEEPS = 12
+_HELD_BACK = 0.73e-10
 
 
 class Step(NamedTuple):
@@ -56,17 +57,23 @@ class DelaySolver(integrate.OdeSolver):
         self._stretch = self._longest
         self._inner: Any = None
         self._ready: deque[Step] = deque()
+        self._now, self._state = t0, self.y
         recorder.begin_interval(self.fun, t0, self.y)
 
     def _step_impl(self) -> tuple[bool, str | None]:
         try:
-            if not self._ready:
+            while not self._ready:
                 self._advance()
         except _InnerFailure as failure:
             return False, str(failure)
-        self.t, self.y, self._dense = self._ready.popleft()
+        self._now, self._state, self._dense = self._ready.popleft()
+        previous, self.t, self.y = self.t, self._now, self._state
         if self.t == self.t_bound:
             self._recorder.flush(self.fun)  # before a clock changes the sampled states
+        elif self._recorder.seeks_crossings:
+            # SciPy fails on a zero crossing at the very start of a step, which round delays make likely.
+            self.t -= min(_HELD_BACK * self.t, (self.t - previous) / 2)
+            self.y = self._dense(self.t)
         return True, None
 
     def _dense_output_impl(self) -> Any:
@@ -74,25 +81,30 @@ class DelaySolver(integrate.OdeSolver):
 
     def _advance(self) -> None:
         recorder = self._recorder
-        recorder.begin_segment(self.fun, self.t, self.y)
-        bound = recorder.next_restart(self.t)
+        recorder.begin_segment(self.fun, self._now, self._state)
+        bound = recorder.next_restart(self._now)
         if bound > self.t_bound * (1 - RESOLUTION):
             bound = self.t_bound
-        if bound - self.t <= 4 * RESOLUTION * bound:
-            y = self.y  # too short for a solver to start on
+        if bound - self._now <= 4 * RESOLUTION * bound:
+            y = self._state  # too short for a solver to start on
             self._ready.append(Step(bound, y, lambda t: np.multiply.outer(y, np.ones(np.shape(t)))))
         elif self._longest > _SHORT_DELAY * recorder.shortest:
             self._ready.extend(self._iterate(bound))
         else:
             if self._inner is None or self._inner.t_bound != bound:
                 self._inner = self._start(bound, min(self._longest, recorder.shortest))
-            self._ready.append(_take_step(self._inner))
-            recorder.accept(self._ready[0])
+            step = _take_step(self._inner)
+            # Fitting the history for this step may have turned up a jump that arrives within it.
+            if recorder.next_restart(self._now) < step.t * (1 - RESOLUTION):
+                self._inner = None
+            else:
+                self._ready.append(step)
+                recorder.accept(step)
 
     def _start(self, bound: float, max_step: float) -> Any:
         recorder = self._recorder
         # Stay off the ends, where the delayed signals and the sources may jump.
-        earliest, latest = self.t + RESOLUTION * bound, bound * (1 - RESOLUTION)
+        earliest, latest = self._now + RESOLUTION * bound, bound * (1 - RESOLUTION)
 
         def derivative(t: float, y: Array) -> Array:
             t = min(max(t, earliest), latest)
@@ -102,32 +114,32 @@ class DelaySolver(integrate.OdeSolver):
 
         options = dict(self._options, max_step=max_step)
         if options.get("first_step"):
-            options["first_step"] = min(options["first_step"], max_step, bound - self.t)
-        return self._method(derivative, self.t, self.y.copy(), bound, **options)
+            options["first_step"] = min(options["first_step"], max_step, bound - self._now)
+        return self._method(derivative, self._now, self._state.copy(), bound, **options)
 
     def _iterate(self, bound: float) -> list[Step]:
         """Solve one stretch that is longer than the delay, shortening it until the sweeps converge."""
         recorder = self._recorder
         while True:
-            end = bound if bound - self.t < 1.01 * self._stretch else self.t + self._stretch
+            end = bound if bound - self._now < 1.01 * self._stretch else self._now + self._stretch
             previous = np.array(np.inf)
             for sweep in range(_MAX_SWEEPS):
                 steps = self._sweep(end)
-                current = recorder.probe(self.t, end)
-                explicit = self._stretch <= recorder.shortest or end - self.t <= recorder.shortest
+                current = recorder.probe(self._now, end)
+                explicit = self._stretch <= recorder.shortest or end - self._now <= recorder.shortest
                 if explicit or np.abs(current - previous).max() <= recorder.tolerance:
                     if sweep < _MAX_SWEEPS / 2:
                         self._stretch = min(1.5 * self._stretch, self._longest)
                     return steps
                 previous = current
-            recorder.rewind(self.t)
+            recorder.rewind(self._now)
             self._stretch = max(self._stretch / 4, recorder.shortest / 1.01)
 
     def _sweep(self, end: float) -> list[Step]:
         inner, steps = self._start(end, self._longest), []
         while inner.status == "running":
             steps.append(_take_step(inner))
-        self._recorder.recorded_until = self.t
+        self._recorder.recorded_until = self._now
         for step in steps:
             self._recorder.accept(step)
         self._recorder.flush(self.fun)
