@@ -63,7 +63,10 @@ class Canvas(BlockDiagram):
 
     def add_subsystem(self, diagram: BlockDiagram, *inputs: Any, **blockargs: Any) -> Any:
         """Add a copy of `diagram` as one block, with its clocks, which bdsim would leave behind."""
+        names = blockargs.pop("onames", None)  # bdsim checks them before it has counted the ports
         block = self.add(SubSystem(diagram, **blockargs), *inputs)
+        if names is not None:
+            block.outport_names(names)
         for clock in block.subsystem.clocklist:
             clock.bd = self
             self.clocklist.append(clock)

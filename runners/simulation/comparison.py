@@ -45,7 +45,8 @@ class Comparison:
             changes = np.abs(np.delete(run.harmonics.ratio, 1) - 1)
             change = 100 * np.fmax.reduce(changes)
             figures = cell(run.rejection_db, "z.1f"), cell(run.settling_time, ".4g"), cell(change, ".3g")
-            lines.append("{:{}}  {:>14}  {:>11}  {:>17}".format(name, width, *figures))
+            remark = "  growing" if run.harmonics.growing else ""
+            lines.append("{:{}}  {:>14}  {:>11}  {:>17}".format(name, width, *figures) + remark)
         return "\n".join([*lines, *(f"{name:{width}}  {'diverges':>14}" for name in self.diverged)])
 
 
@@ -61,7 +62,10 @@ def compare(loops: Mapping[str, BlockDiagram], **options: Any) -> Comparison:
     runs, diverged = {}, []
     for name, loop in loops.items():
         try:
-            runs[str(name)] = simulate(loop, **options)
+            run = runs[str(name)] = simulate(loop, **options)
         except DivergenceError:
             diverged.append(str(name))
+        else:
+            if run.table is None:
+                raise ValueError(f"the loop {name!r} must name the signals x and u, as `closed_loop` does")
     return Comparison(MappingProxyType(runs), tuple(diverged))

@@ -35,7 +35,12 @@ def plot_runs(runs: Runs, ax: Any) -> Figure:
 
 
 def _legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0)
+    # Given outright, since matplotlib leaves out a name that starts with _, as its own "_child0" does.
+    lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
+    labels = [str(line.get_label()) for line in lines]
+    ax.legend(
+        lines, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0
+    )
 
 
 def _all_signals(ax: Axes, runs: Runs) -> None:

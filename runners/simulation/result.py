@@ -77,16 +77,17 @@ class Simulation:
     def to_csv(self, path: PathLike) -> None:
         """Write t and every signal, with a header; without signals, each period's harmonic amplitudes."""
         if self.signals:
-            columns = {"t": self.t}
+            columns = [("t", self.t)]
             for name, values in self.signals.items():
-                vector = values.ndim > 1
-                columns.update(
-                    {f"{name}[{i}]": row for i, row in enumerate(values.T)} if vector else {name: values}
-                )
+                if values.ndim > 1:
+                    entries = values.reshape(len(values), -1).T
+                    columns += [(f"{name}[{i}]", row) for i, row in enumerate(entries)]
+                else:
+                    columns.append((name, values))
         else:
             amplitudes = np.abs(self.harmonics.controlled).T
-            columns = {"t": self.harmonics.ends, **{f"harmonic_{j}": row for j, row in enumerate(amplitudes)}}
-        write_csv(path, list(columns), _rows(list(columns.values())))
+            columns = [("t", self.harmonics.ends), *((f"harmonic_{j}", a) for j, a in enumerate(amplitudes))]
+        write_csv(path, [name for name, _ in columns], _rows([values for _, values in columns]))
 
     def __repr__(self) -> str:
         return f"<Simulation: {len(self.t)} samples of {', '.join(self.signals) or 'no signal'}>"

@@ -10,7 +10,10 @@ from .job import Job
 
 def state_scales(job: Job) -> dict[str, Array]:
     """For each block with continuous states, their sizes in the damped response to the sources."""
-    model = linear_model(job.netlist)
+    try:
+        model = linear_model(job.netlist)
+    except ValueError:  # an unknown block puts out a vector, so the linear part cannot be joined up
+        model = linear_model(job.netlist, lambda node, widths: None)
     states, signals = _response(model, job)
     states = np.maximum(states, np.abs(model.x0))
     known = np.concatenate([states, signals[[row for pin in job.pins.values() for row in model.rows[pin]]]])
