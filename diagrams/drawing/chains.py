@@ -28,6 +28,11 @@ def chains(scheme: Scheme, shuffler: random.Random | None = None) -> Iterator[Ch
         chain = cutter.bridge() or cutter.branch()
 
 
+def _standing(end: Symbol) -> tuple[bool, bool]:
+    """The diagram's own sources and sinks come before a subsystem's, and those before minor ones."""
+    return not end.minor, end.minor or not end.parent
+
+
 class _Cutter:
     def __init__(self, scheme: Scheme, shuffler: random.Random | None) -> None:
         self.symbols = scheme.symbols
@@ -46,9 +51,19 @@ class _Cutter:
         """From the first source that leads far, by the shortest way, to the farthest sink."""
         sources = [symbol for symbol in self.symbols if not self.entering[symbol]]
         sums = [symbol for symbol in self.symbols if symbol.shape in (Shape.CIRCLE, Shape.BAR)]
-        paths = [self._path_from(start) for start in (sources or sums + self.symbols)[:_STARTS_TRIED]]
+        best = max(map(_standing, sources), default=None)
+        starts = [source for source in sources if _standing(source) == best] or sums or self.symbols
+        paths = [self._path_from(start) for start in starts[:_STARTS_TRIED]]
         longest = max(len(path.symbols) for path in paths)
-        return next(path for path in paths if len(path.symbols) >= longest * (0.6 if sources else 1))
+
+        def leads_far(path: Chain) -> bool:
+            start = path.symbols[0]
+            if not sources or start.minor:
+                return len(path.symbols) == longest
+            return len(path.symbols) >= min(0.6 * longest, 3 if start.shape is Shape.TERMINAL else longest)
+
+        path = next(filter(leads_far, paths))
+        return self._varied(path, self.shuffler) if self.shuffler and path.wires else path
 
     def bridge(self) -> Chain | None:
         """A chain from a placed symbol to a placed symbol. A symbol's inputs are joined in their order."""
@@ -81,6 +96,20 @@ class _Cutter:
                 return self._path_from(wire.target.symbol)._replace(entry=wire)
         return None
 
+    def _varied(self, path: Chain, shuffler: random.Random) -> Chain:
+        """Some way to the same last wire: the shortest may be a feedforward path that belongs above."""
+        start, last = path.symbols[0], path.wires[-1]
+        seen = {last.target.symbol}
+        ways = [[last]]
+        while (symbol := ways[-1][0].source.symbol) is not start:
+            way = ways.pop()
+            if symbol not in seen and symbol.shape is not Shape.ELLIPSIS:
+                seen.add(symbol)
+                wires = self.entering[symbol]
+                order = wires[::-1] if symbol.tall else shuffler.sample(wires, len(wires))
+                ways += [[wire, *way] for wire in order]
+        return Chain([start, *(wire.target.symbol for wire in ways[-1])], ways[-1])
+
     def _path_from(self, start: Symbol) -> Chain:
         distance = self._distances([start])
         ends = [
@@ -92,9 +121,11 @@ class _Cutter:
         ]
         if not ends:
             return Chain([start], [])
-        last = max(
-            ends, key=lambda wire: (not self.leaving[wire.target.symbol], distance[wire.source.symbol])
-        )
+        sinks = [wire for wire in ends if not self.leaving[wire.target.symbol]]
+        if sinks:
+            last = max(sinks, key=lambda wire: (_standing(wire.target.symbol), distance[wire.source.symbol]))
+        else:
+            last = max(ends, key=lambda wire: distance[wire.source.symbol])
         wires = self._back_from(last, distance)
         return Chain([start, *(wire.target.symbol for wire in wires)], wires)
 

@@ -6,17 +6,17 @@ there are coordinates that keep everything else apart. Only columns on several r
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .lettering import BLANK, Label
-from .scheme import Symbol
+from .scheme import Shape, Symbol
 
 FORBIDDEN = 1e7
-CROSSING = 10.0
-WRONG_SIDE = 6.0
-PORTS_SWAPPED = 2.0
+_CROSSING = 10.0
+_WRONG_SIDE = 6.0
 # For each row or column passed. Powers of two, so that sums are exact and ties fall the same everywhere.
 _LENGTH = 1 / 16
 _TALL_LENGTH = 1 / 4
@@ -55,6 +55,7 @@ class Grid:
     rows_of: dict[Column, tuple[Row, ...]] = field(default_factory=dict)
     inputs: dict[tuple[Row, Column], int] = field(default_factory=dict)
     """Which input of a column's symbol a row feeds."""
+    outputs: dict[tuple[Row, Column], int] = field(default_factory=dict)
 
     def copy(self) -> "Grid":
         return replace(self, **{name: value.copy() for name, value in vars(self).items() if name != "main"})
@@ -129,12 +130,13 @@ class Grid:
         total = float(self.crossings().sum(axis=0) @ _crossing_weights(self.columns))
         total += _LENGTH * np.diff(self._spans(self.rows, self.columns)).sum()
         total += np.diff(self._spans(self.columns, self.rows))[:, 0] @ _length_weights(self.columns)
-        total += WRONG_SIDE * sum(row.side * (rank[row] - rank[self.main]) < 0 for row in self.rows)
+        total += _WRONG_SIDE * sum(row.side * (rank[row] - rank[self.main]) < 0 for row in self.rows)
         for column in self.columns:
             rows = sorted(self.rows_of[column], key=rank.__getitem__)
             if column.tall:
-                ports = np.array([self.inputs[row, column] for row in rows if (row, column) in self.inputs])
-                total += PORTS_SWAPPED * np.triu(ports[:, None] > ports).sum()
+                for numbers in (self.inputs, self.outputs):
+                    ports = np.array([numbers[row, column] for row in rows if (row, column) in numbers])
+                    total += _swap_weight(column) * np.triu(ports[:, None] > ports).sum()
             elif column.symbol and len(rows) == 3 and rows[1] is not column.home:
                 total += FORBIDDEN
         return total
@@ -178,15 +180,15 @@ class Grid:
 
     def _row_costs(self, row: Row) -> NDArray[np.float64]:
         rank, place = ranks(self.rows), np.arange(len(self.rows) + 1)
-        costs = WRONG_SIDE * (row.side * (place - rank[self.main] - 0.5) < 0)
+        costs = _WRONG_SIDE * (row.side * (place - rank[self.main] - 0.5) < 0)
         for column in self.members[row]:
             others = [other for other in self.rows_of[column] if other is not row]
-            if column.tall and (row, column) in self.inputs:
-                for other in others:
-                    if (other, column) in self.inputs:
-                        later = self.inputs[row, column] > self.inputs[other, column]
-                        costs += PORTS_SWAPPED * ((place > rank[other]) != later)
-            elif column.symbol and not column.tall and len(others) == 2:
+            if column.tall:
+                for numbers, other in product((self.inputs, self.outputs), others):
+                    if (row, column) in numbers and (other, column) in numbers:
+                        later = numbers[row, column] > numbers[other, column]
+                        costs += _swap_weight(column) * ((place > rank[other]) != later)
+            elif column.symbol and len(others) == 2:
                 # One wire comes in at the top and one at the bottom. A symbol's own row is its first.
                 first, second = rank[others[0]], rank[others[1]]
                 if column.home is row:
@@ -201,7 +203,12 @@ def ranks(order: list) -> dict:
 
 
 def _crossing_weights(columns: list[Column]) -> NDArray[np.float64]:
-    return np.array([FORBIDDEN if column.tall else CROSSING for column in columns])
+    return np.array([FORBIDDEN if column.tall else _CROSSING for column in columns])
+
+
+def _swap_weight(column: Column) -> float:
+    """For two ports out of order, which matters less for the terms of a sum."""
+    return 2.0 if column.symbol and column.symbol.shape is Shape.BAR else 6.0
 
 
 def _length_weights(columns: list[Column]) -> NDArray[np.float64]:

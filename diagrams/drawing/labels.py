@@ -9,7 +9,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
-from .lettering import Label, formula, icon, name_label, plain
+from .lettering import Label, formula, icon, name_label, plain, variable
 
 _HIGHEST_ORDER = 8
 _ROLES = {"controller": "C", "plant": "P"}
@@ -32,7 +32,7 @@ def block_label(block: Any, numeric: bool) -> Label:
     """The block's `symbol`, its transfer function or its plot; failing these, its name."""
     symbol = getattr(block, "symbol", None)
     if isinstance(symbol, str) and not isinstance(block, Delay | Window):
-        if not (numeric and isinstance(block, (*_NUMERIC,))):
+        if not (numeric and isinstance(block, tuple(_NUMERIC))):
             return formula(symbol)
     elif type(block) in _ICONS:
         return _ICONS[type(block)]
@@ -66,11 +66,15 @@ def has_name(block: Any) -> bool:
     return not re.fullmatch(rf"(_[a-z]+|{re.escape(block._default_name_stem())})\.\d+", block.name)
 
 
+def lag(block: Delay) -> str:
+    """A delay's symbol, fit to follow a minus sign."""
+    return f"({block.symbol})" if re.search("[-+]", block.symbol) else block.symbol
+
+
 def number(value: float) -> str:
     if not math.isfinite(value):
         return r"\mathrm{NaN}" if math.isnan(value) else "-" * (value < 0) + r"\infty"
     digits, _, exponent = f"{value + 0.0:.4g}".partition("e")
-    digits = digits.replace(".", "{.}")
     if not exponent:
         return digits
     lead = digits[:-1] if digits in ("1", "-1") else rf"{digits}{{\cdot}}"
@@ -140,11 +144,6 @@ def _tone(block: Harmonics, omega: str | None = None) -> str:
     return _times(amplitude, rf"\sin({angle}{'+' * (phase > 0)}{number(phase)})")
 
 
-def _delay(block: Delay) -> str:
-    lag = f"({block.symbol})" if re.search("[-+]", block.symbol) else block.symbol
-    return f"e^{{-{lag} s}}"
-
-
 def _sampled_integrator(block: Any) -> str:
     return _fraction(_times(block.gain, "T") if np.size(block.gain) == 1 else "KT", "z-1")
 
@@ -158,10 +157,10 @@ _NUMERIC: dict[type, Callable[[Any], str]] = {
     Window: lambda block: f"{block.symbol}(s)",
     SwitchOn: lambda block: rf"t\geq {number(block.at)}",
     Harmonics: _tone,
-    stock.Gain: lambda block: _scalar(block.K, r"\mathbf{K}"),
+    stock.Gain: lambda block: _scalar(block.K, variable(given_name(block)) or "K"),
     stock.Constant: lambda block: _scalar(block.value, ""),
     stock.Time: lambda block: "t",
-    stock.Integrator: lambda block: _fraction(_scalar(block.gain, r"\mathbf{K}"), "s"),
+    stock.Integrator: lambda block: _fraction(_scalar(block.gain, "K"), "s"),
     stock.Integrator_S: _sampled_integrator,
     stock.LTI_SISO: lambda block: _transfer_function(block, "s"),
     stock.LTI_SISO_S: lambda block: _transfer_function(block, "z"),
@@ -170,11 +169,12 @@ _NUMERIC: dict[type, Callable[[Any], str]] = {
     stock.Sqrt: lambda block: r"\sqrt{\,\cdot\,}",
 }
 _SYMBOLIC: dict[type, Callable[[Any], str]] = {
+    stock.Gain: lambda block: variable(given_name(block)) or _scalar(block.K, "K"),
     H0: _zeroth,
     Hj: lambda block: f"H_{{{block.j}}}(s)",
     Plant: lambda block: _fraction("1", r"s+\gamma"),
     StaticPlant: lambda block: _fraction("1", r"\gamma"),
-    Delay: _delay,
+    Delay: lambda block: f"e^{{-{lag(block)} s}}",
     SwitchOn: lambda block: r"t\geq t_\mathrm{on}",
     Harmonics: lambda block: _tone(block, r"\omega"),
 }

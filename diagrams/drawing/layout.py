@@ -22,7 +22,7 @@ _MOST_TRIES = 24
 _CHAINS_TRIED = 200  # in all tries together; a count, not a time, so that the result repeats
 _FINALISTS = 4
 _POINTS_A_COST = 40.0
-_TANGLED = 20
+_TANGLED = 4  # crossings, or one for every twenty symbols if that is more
 _PART_GAP = 24.0
 
 
@@ -38,9 +38,9 @@ def lay_out(
     groups = opened_groups(netlist, opened)
     scheme = read(netlist, groups, numeric, fold)
     sheet = _arrange(with_connectors(scheme, netlist) if connectors else scheme)
-    if connectors is None and sheet.crossings > _TANGLED:
+    if connectors is None and sheet.crossings > max(_TANGLED, len(scheme.symbols) / 20):
         cut = _arrange(with_connectors(scheme, netlist))
-        sheet = cut if 4 * cut.crossings < sheet.crossings else sheet
+        sheet = cut if 4 * cut.crossings < sheet.crossings and 2 * _bulk(cut) < _bulk(sheet) else sheet
     for path in netlist.groups:
         if path in groups and not netlist.groups[path].parent:
             _shade(sheet, netlist, path)

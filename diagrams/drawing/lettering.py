@@ -21,6 +21,9 @@ _LINE_LENGTH = 22
 _LONGEST_TEXT = 200
 _LONGEST_FORMULA = 1000
 _BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
+_MATH_SETTINGS: dict = {
+    key: matplotlib.rcParamsDefault[key] for key in ("mathtext.default", "mathtext.fallback")
+}
 _GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
 _VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]))?")
 
@@ -49,7 +52,7 @@ def formula(source: str, size: float = SIZE) -> Label:
     try:
         if len(source) > _LONGEST_FORMULA:
             raise ValueError("too long")
-        with matplotlib.rc_context({"mathtext.default": "it", "mathtext.fallback": "cm"}):
+        with matplotlib.rc_context(_MATH_SETTINGS):
             vertices, codes = text_to_path.get_text_path(font, f"${source}$", ismath=True)
     except (ValueError, RecursionError):
         raise ValueError(

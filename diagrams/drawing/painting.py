@@ -98,6 +98,7 @@ class _Ink(PathPatch):
     def __init__(self, name: str, paths: list[Path], width: float = 0.0, fill: str = "none") -> None:
         path = Path.make_compound_path(*paths)
         super().__init__(path, facecolor=fill, edgecolor="black", linewidth=width, gid=name, snap=False)
+        self.set_capstyle("projecting")
         self.width = width
 
     def draw(self, renderer: Any) -> None:
@@ -126,14 +127,31 @@ def _drawn_wires(sheet: Sheet) -> dict:
     }
 
 
+def _once_each(runs: list[tuple[Point, Point]]) -> list[Path]:
+    """Branches share stretches of wire, which would look darker if each were drawn."""
+    merged: list[list[Point]] = []
+    for upright in (True, False):
+        flip = slice(None, None, 1 if upright else -1)
+        lines: list[list[Any]] = []
+        for start, end in sorted(sorted([a[flip], b[flip]]) for a, b in runs if (a[0] == b[0]) == upright):
+            if lines and start <= lines[-1][1]:
+                lines[-1][1] = max(lines[-1][1], end)
+            else:
+                lines.append([start, end])
+        merged += [[start[flip], end[flip]] for start, end in lines]
+    return [Path(line) for line in merged]
+
+
 def _artists(sheet: Sheet) -> list[Any]:
     lines, solids, outlines, glyphs, words = [], [], [], [], []
+    runs = []
     for points in _drawn_wires(sheet).values():
         tip = np.array(points[-1])
         along = np.sign(tip - points[-2])
         base, across = tip - 6.5 * along, 2.2 * along[::-1]
-        lines.append(Path([*points[:-1], tip - 4 * along]))
+        runs += pairwise([*points[:-1], tuple(tip - 4 * along)])
         solids.append(_polygon([tip, base + across, base - across]))
+    lines += _once_each(runs)
     solids += [Path.circle(dot, 1.9) for dot in branch_dots(sheet)]
     for symbol, body in sheet.bodies.items():
         if symbol.shape is Shape.ELLIPSIS:

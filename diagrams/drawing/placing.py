@@ -13,7 +13,6 @@ from .weaving import Stop, Weave
 _CLEAR = 7.0  # round everything; twice this lies between neighbours
 _ARROW_ROOM = 12.0
 _MARK_GAP = 3.5
-_TRIANGLE_INSET = 3.0
 
 
 def place(weave: Weave) -> Sheet:
@@ -27,8 +26,8 @@ def _size(symbol: Symbol) -> tuple[float, float]:
         case Shape.CIRCLE:
             return 16, 16
         case Shape.TRIANGLE:
-            base = max(26, 1.7 * height + 0.3 * width)
-            return max(28, (width + _TRIANGLE_INSET + 2) / (1 - (height + 2) / base)), base
+            base = max(26, 1.7 * height + 0.3 * width + 2)
+            return max(28, (width + 5) / _fitting_share(height, base)), base
         case Shape.BAR:
             return 22, 22
         case Shape.TERMINAL:
@@ -36,6 +35,11 @@ def _size(symbol: Symbol) -> tuple[float, float]:
         case Shape.ELLIPSIS:
             return 4, 12
     return max(width + 13, 28), max(height + 11, 26)
+
+
+def _fitting_share(height: float, base: float) -> float:
+    """The share of a triangle's length along which a label of this height fits."""
+    return 1 - (height + 3) / base
 
 
 class _Placer:
@@ -97,7 +101,7 @@ class _Placer:
 
     def _reach(self, column: Column, row: Row | None) -> Reach:
         if column.name is not BLANK:
-            half = column.name.width / 2
+            half = column.name.width / 2 + 2
             return Reach(half, half, _MARK_GAP + column.name.height + _CLEAR, _CLEAR)
         if not column.symbol or not (column.tall or row is column.home):
             return Reach(_CLEAR, _CLEAR, _CLEAR, _CLEAR)
@@ -122,7 +126,7 @@ class _Placer:
         self.sheet.bodies[symbol] = Body(box, home.direction)
         x, y = box.centre
         if symbol.shape is Shape.TRIANGLE:
-            x -= home.direction * ((box.width - symbol.label.width) / 2 - _TRIANGLE_INSET)
+            x -= home.direction * box.width * (1 - _fitting_share(symbol.label.height, box.height)) / 2
         self.sheet.write(symbol.label, x, y, symbol)
 
     def _points(self, route: list[Stop]) -> list[Point]:

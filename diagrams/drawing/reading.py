@@ -6,7 +6,7 @@ from bdsim import blocks as stock
 
 from ...blocks import Delay
 from ..netlist import LOOSE, Group, Netlist, Node, Pin
-from .labels import block_label, given_name, has_name, subsystem_label, title
+from .labels import block_label, given_name, has_name, lag, subsystem_label, title
 from .lettering import BLANK, SMALL, Label, formula, name_label, plain, variable
 from .scheme import Port, Scheme, Shape, Symbol, Wire
 from .view import Folded, fold_banks, holders, shown_nodes, shown_pin
@@ -50,20 +50,20 @@ def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Schem
         else:
             scheme.wires.append(Wire(outputs[pin], target))
     used = {pin for pin, _ in inputs}
-    ends = [pin for pin in outputs if pin not in used]
-    if not ends and all(symbol.output_marks for symbol in scheme.symbols):
-        ends = _loop_output(netlist, opened, [pin for pin in names if pin in outputs])
-    for pin in ends:
-        scheme.end_at_terminal(outputs[pin], names.get(pin, BLANK))
+    for pin, source in outputs.items():
+        if pin not in used:
+            scheme.end_at_terminal(source, names.get(pin, BLANK))
+    if all(symbol.output_marks or symbol.parent for symbol in scheme.symbols):
+        for pin in _loop_output(netlist, opened, [pin for pin in names if pin in outputs and pin in used]):
+            scheme.end_at_terminal(outputs[pin], names[pin], minor=False)
     return scheme
 
 
-def signal_label(name: str, source: Any) -> Label:
+def _signal_label(name: str, source: Any) -> Label:
     """A name such as `x_delayed` reads x(t − τ)."""
     stem = variable(name.removesuffix("_delayed"))
     if stem and name.endswith("_delayed"):
-        lag = source.symbol if isinstance(source, Delay) else r"\tau"
-        return formula(f"{stem}(t-{lag})" if not set(lag) & set("+-") else f"{stem}(t-({lag}))")
+        return formula(f"{stem}(t-{lag(source)})" if isinstance(source, Delay) else rf"{stem}(t-\tau)")
     return name_label(name)
 
 
@@ -87,7 +87,7 @@ def _signal_names(netlist: Netlist, opened: set[str]) -> dict[Pin, Label]:
             for port, name in enumerate(node.block._outport_names or ()):
                 pin = node.outputs[port] if isinstance(node, Group) else Pin(node.path, port)
                 if name and pin != LOOSE:
-                    names.setdefault(shown_pin(netlist, opened, pin), signal_label(str(name), node.block))
+                    names.setdefault(shown_pin(netlist, opened, pin), _signal_label(str(name), node.block))
     return names
 
 
@@ -117,16 +117,14 @@ def _symbol(netlist: Netlist, node: Node, ports: list[int], numeric: bool) -> Sy
     if isinstance(block, Folded):
         return Symbol(node.path, Shape.ELLIPSIS, BLANK, (BLANK,), (BLANK,), node.parent)
     many = len(ports) > 3
-    marks = _port_marks(block._inport_names, len(ports))
+    inner_names = block.inport._outport_names if isinstance(node, Group) else None
+    marks = _port_marks(block._inport_names or inner_names, len(ports))
     if isinstance(block, stock.Sum):
         shape, label = (Shape.BAR, formula(r"\Sigma", 13)) if many else (Shape.CIRCLE, BLANK)
         marks = tuple(formula(block.signs[port], SMALL) for port in ports)
     elif isinstance(block, stock.Prod):
         shape, label = (Shape.BAR, formula(r"\Pi", 13)) if many else (Shape.CIRCLE, formula(r"\times", 13))
-        if not block.matrix:
-            marks = tuple(formula(r"\div", SMALL) if op == "/" else BLANK for op in block.ops)
-        else:
-            marks = tuple(plain(f"{port}{' inv' * (op == '/')}", SMALL) for port, op in enumerate(block.ops))
+        marks = tuple(formula(r"\div", SMALL) if op == "/" else BLANK for op in block.ops)
     elif isinstance(node, Group):
         inside = [member.block for member in netlist.nodes.values() if node.path in holders(netlist, member)]
         shape, label = Shape.BOX, subsystem_label(block, inside)

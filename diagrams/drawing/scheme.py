@@ -30,6 +30,8 @@ class Symbol:
     input_marks: tuple[Label, ...] = ()
     output_marks: tuple[Label, ...] = ()
     parent: str = ""
+    minor: bool = False
+    """A connector or a loose end, which the main path avoids."""
 
     @property
     def tall(self) -> bool:
@@ -56,11 +58,13 @@ class Scheme:
     """The signals' names, by output port."""
 
     def start_at_terminal(self, target: Port, label: Label = BLANK, path: str = "") -> None:
-        self.symbols.append(Symbol(path, Shape.TERMINAL, label, (), (BLANK,), target.symbol.parent))
+        self.symbols.append(
+            Symbol(path, Shape.TERMINAL, label, (), (BLANK,), target.symbol.parent, minor=True)
+        )
         self.wires.append(Wire(Port(self.symbols[-1]), target))
 
-    def end_at_terminal(self, source: Port, label: Label = BLANK, path: str = "") -> None:
-        self.symbols.append(Symbol(path, Shape.TERMINAL, label, (BLANK,), (), source.symbol.parent))
+    def end_at_terminal(self, source: Port, label: Label, minor: bool = True) -> None:
+        self.symbols.append(Symbol("", Shape.TERMINAL, label, (BLANK,), (), source.symbol.parent, minor))
         self.wires.append(Wire(source, Port(self.symbols[-1])))
 
     def wires_from(self) -> dict[Symbol, list[Wire]]:

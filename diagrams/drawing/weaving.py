@@ -9,7 +9,7 @@ from .grid import FORBIDDEN, Column, Grid, Row, ranks
 from .scheme import Port, Scheme, Shape, Symbol, Wire
 
 _DETOUR = 3.0
-_AGAINST_THE_FLOW = 4.0
+_AGAINST_THE_FLOW = 8.0
 _POLISH_ROUNDS = 4
 
 Stop = tuple[Row, Column]
@@ -90,6 +90,7 @@ class _Weaver:
 
     def _leave(self, weave: Weave, source: Port, row: Row) -> list[Column]:
         weave.outlets[source] = row
+        weave.grid.outputs[row, weave.columns[source.symbol]] = source.number
         return [Column(name=self.names[source])] if source in self.names else []
 
     def _needs_own_row(self, weave: Weave, source: Port) -> bool:

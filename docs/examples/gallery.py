@@ -1,0 +1,175 @@
+"""Remake the gallery of block diagrams: python docs/examples/gallery.py [FOLDER]."""
+
+import math
+import sys
+from pathlib import Path
+
+from untilt import diagrams
+from untilt.diagrams import closed_loop, draw, new_diagram
+
+VARIANTS = ("single", "truncated", "infinite", "ddae", "windowed")
+
+
+def pid_loop():
+    bd = new_diagram()
+    demand = bd.STEP(T=1)
+    pid = bd.PID(P=3, I=1, D=0.2, inames=["y", "r"])
+    plant = bd.add(bd.LTI_SISO(4, [1, 2, 4], onames=["y"]), bd.add(bd.CLIP(-5, 5, onames=["u"]), pid))
+    bd.add(pid, plant, demand)
+    bd.add(bd.SCOPE(), plant)
+    return bd
+
+
+def parallel_pid():
+    bd = new_diagram()
+    demand = bd.STEP(T=1)
+    error = bd.add(bd.SUM("+-", onames=["e"]), demand)
+    terms = [bd.GAIN(3), bd.INTEGRATOR(gain=0.5), bd.LTI_SISO([2, 0], [1, 20])]
+    drive = bd.add(bd.SUM("+++", onames=["u"]), *(bd.add(term, error) for term in terms))
+    plant = bd.add(bd.LTI_SISO(0.5, [2, 1], onames=["y"]), drive)
+    bd.connect(plant, error[1])
+    bd.add(bd.SCOPE(nin=2), plant, demand)
+    return bd
+
+
+def van_der_pol():
+    bd = new_diagram()
+    acceleration = bd.SUM("+-")
+    v = bd.add(bd.INTEGRATOR(onames=["v"]), acceleration)
+    x = bd.add(bd.INTEGRATOR(x0=1, onames=["x"]), v)
+    damping = bd.add(bd.FUNCTION(lambda x: 1 - x**2), x)
+    damping.symbol = "1-x^2"
+    bd.add(acceleration, bd.add(bd.GAIN(2), bd.add(bd.PROD("**"), damping, v)), x)
+    bd.add(bd.SCOPEXY(), x, v)
+    return bd
+
+
+def sampled_controller():
+    bd = new_diagram()
+    clock = bd.clock(0.1)
+    error = bd.add(bd.SUM("+-", onames=["e"]), bd.WAVEFORM("square", freq=0.2))
+    controller = bd.add(bd.LTI_SISO_S(clock, [0.8, -0.6], [1, -1]), error)
+    hold = bd.add(bd.ZOH(clock, onames=["u"]), controller)
+    plant = bd.add(bd.LTI_SISO(1, [1, 3, 2], onames=["y"]), hold)
+    bd.connect(plant, error[1])
+    bd.add(bd.SCOPE(), plant)
+    return bd
+
+
+def motor_subsystem():
+    motor = new_diagram()
+    ports = motor.INPORT(2, onames=["V", "T_L"])
+    voltage = motor.add(motor.SUM("+-"), ports[0])
+    current = motor.add(motor.LTI_SISO(1, [0.01, 2], onames=["i"]), voltage)
+    torque = motor.add(motor.SUM("+-"), motor.add(motor.GAIN(0.2), current), ports[1])
+    speed = motor.add(motor.LTI_SISO(1, [0.05, 0.01], onames=["omega"]), torque)
+    motor.connect(motor.add(motor.GAIN(0.2), speed), voltage[1])
+    motor.add(motor.OUTPORT(1), speed)
+
+    bd = new_diagram()
+    error = bd.add(bd.SUM("+-"), bd.STEP(T=0, onames=["r"]))
+    drive = bd.add(bd.LTI_SISO([5, 10], [1, 0]), error)
+    plant = bd.add_subsystem(motor, drive, bd.STEP(T=2, onames=["load"]), name="motor")
+    bd.connect(plant, error[1])
+    bd.add(bd.SCOPE(), plant)
+    return bd
+
+
+def mass_and_spring():
+    bd = new_diagram()
+    force = bd.add(bd.SUM("+--"), bd.WAVEFORM("sine"))
+    v = bd.add(bd.INTEGRATOR(onames=["v"]), bd.add(bd.GAIN(0.5, onames=["a"]), force))
+    x = bd.add(bd.INTEGRATOR(onames=["x"]), v)
+    bd.connect(bd.add(bd.GAIN(0.3), v), force[1])
+    bd.connect(bd.add(bd.GAIN(8), x), force[2])
+    bd.add(bd.SCOPE(), x)
+    return bd
+
+
+def cascade():
+    bd = new_diagram()
+    demand = bd.RAMP(onames=["r"])
+    outer = bd.add(bd.SUM("+-"), demand)
+    feedforward = bd.add(bd.LTI_SISO([1, 0], [0.01, 1]), demand)
+    inner = bd.add(bd.SUM("++-"), bd.add(bd.GAIN(5), outer), feedforward)
+    loaded = bd.add(bd.SUM("++"), bd.add(bd.LTI_SISO([2, 1], [1, 0]), inner), bd.STEP(onames=["d"]))
+    speed = bd.add(bd.LTI_SISO(1, [0.1, 1]), loaded)
+    position = bd.add(bd.INTEGRATOR(onames=["y"]), speed)
+    bd.connect(speed, inner[2])
+    measured = bd.add(bd.SUM("++"), position, bd.WAVEFORM("sine", onames=["n"]))
+    bd.connect(bd.add(bd.LTI_SISO(10, [1, 10]), measured), outer[1])
+    return bd
+
+
+def state_feedback():
+    bd = new_diagram()
+    drive = bd.add(bd.SUM("+-", onames=["u"]), bd.add(bd.GAIN(2), bd.STEP(T=1)))
+    rate = bd.add(bd.SUM("++"), bd.add(bd.GAIN([[0, 1]], name="B"), drive))
+    state = bd.add(bd.INTEGRATOR(x0=[0, 0], onames=["x"]), rate)
+    bd.connect(bd.add(bd.GAIN([[0, -2], [1, -1]], name="A"), state), rate[1])
+    bd.connect(bd.add(bd.GAIN([[3], [1]], name="K"), state), drive[1])
+    bd.add(bd.SCOPE(), bd.add(bd.GAIN([[1], [0]], name="C", onames=["y"]), state))
+    return bd
+
+
+def unicycle():
+    bd = new_diagram()
+    speed, turn = bd.CONSTANT(1), bd.WAVEFORM("triangle")
+    pose = bd.INTEGRATOR(x0=[0, 0, 0])
+    parts = bd.add(bd.DEMUX(3, onames=["x", "y", "theta"]), pose)
+    forward = bd.FUNCTION(
+        lambda v, a: [v * math.cos(a), v * math.sin(a)], nin=2, nout=2, name="polar to x, y"
+    )
+    bd.add(forward, speed, parts[2])
+    bd.add(pose, bd.add(bd.MUX(3), forward[0], forward[1], turn))
+    bd.add(bd.SCOPEXY(), parts[0], parts[1])
+    return bd
+
+
+def predator_and_prey():
+    bd = new_diagram()
+    births, deaths = bd.SUM("+-"), bd.SUM("+-")
+    prey = bd.add(bd.INTEGRATOR(x0=10, onames=["prey"]), births)
+    predators = bd.add(bd.INTEGRATOR(x0=5, onames=["predators"]), deaths)
+    meetings = bd.add(bd.PROD("**"), prey, predators)
+    bd.add(births, bd.add(bd.GAIN(1.1), prey), bd.add(bd.GAIN(0.4), meetings))
+    bd.add(deaths, bd.add(bd.GAIN(0.1), meetings), bd.add(bd.GAIN(0.4), predators))
+    bd.add(bd.SCOPE(), predators)
+    bd.add(bd.STOP(lambda count: count < 1), prey)
+    return bd
+
+
+EXAMPLES = (
+    pid_loop,
+    parallel_pid,
+    van_der_pol,
+    sampled_controller,
+    motor_subsystem,
+    mass_and_spring,
+    cascade,
+    state_feedback,
+    unicycle,
+    predator_and_prey,
+)
+
+
+def pictures():
+    """Each picture's name, diagram, and options for `draw`."""
+    controllers = {name: getattr(diagrams, name)(omega=1, gain=100) for name in VARIANTS}
+    loops = {name: closed_loop(controller, gamma=100, delay=0.94) for name, controller in controllers.items()}
+    yield "closed-loop", loops["truncated"], {}
+    for name in VARIANTS:
+        yield name, controllers[name], {}
+        yield f"{name}-in-loop", loops[name], {"opened": True}
+    yield "numeric", loops["truncated"], {"opened": True, "labels": "numeric"}
+    yield "ddae-wired", controllers["ddae"], {"connectors": False}
+    for example in EXAMPLES:
+        yield example.__name__.replace("_", "-"), example(), {}
+    yield "motor-subsystem-opened", motor_subsystem(), {"opened": "motor"}
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "pictures" / "diagrams"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, diagram, options in pictures():
+        draw(diagram, folder / f"{name}.svg", **options)
