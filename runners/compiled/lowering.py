@@ -175,7 +175,7 @@ def _continuous_kernel(node: Node, kernel: Kernel) -> list[Node]:
     state = tuple(Pin(f"{node.path}/(state)", index) for index in range(order))
     written = block.nout + order
     # Without feedthrough the outputs ignore the inputs, so any signal may stand in for them.
-    inputs = node.inputs if block.feedthrough or not order else state[:1] * block.nin
+    inputs = node.inputs if not order or block.feedthrough else state[:1] * block.nin
     outputs = Node(node.path, Function(kernel, block.nout, block.nin, 0, written), inputs + state)
     if not order:
         return [outputs]

@@ -34,7 +34,7 @@ class Plan:
         self._matrices: list[Array] = []
         self._rings: list[Array] = [np.zeros((0, WIDTH))]
         self._memory: list[Array] = [np.zeros(1)]
-        self._z = np.zeros(-(-(self._order + WIDTH * self._model.B.shape[1]) // 4) * 4)
+        self._z = np.zeros(-(-(self._order + WIDTH * self._model.B.shape[1]) // 8) * 8)
         self._z[: self._order] = self._model.x0
         self.delay_rows: dict[str, int] = {}
         # The delays' inputs come first: they and the states are the rows that every step needs.
@@ -52,8 +52,8 @@ class Plan:
         self._solve_cuts(matrix)
         instants, looped = self._in_order(matrix)
         rows, columns = np.nonzero(matrix)
-        dense = np.zeros((len(self._z), -(-always // 4) * 4))
-        dense[: matrix.shape[1], :always] = matrix[:always].T
+        dense = np.zeros((-(-always // 4) * 4, len(self._z)))
+        dense[:always, : matrix.shape[1]] = matrix[:always]
         use_dense = np.count_nonzero(dense) > dense.size / 6
         widest = max(
             [1, *(max(e["reads"], e.get("written", 1), e["ports"]) for e in [*instants, *self._samplers])]
@@ -65,7 +65,7 @@ class Plan:
             output_rows=np.array([row + term for row in outputs for term in terms], dtype=np.int64),
             tolerance=max(_SWEEP_SHARE * lowered.job.accuracy, 1e-13) * looped,
             z=self._z,
-            result=np.zeros(dense.shape[1] if use_dense else always),
+            result=np.zeros(len(dense) if use_dense else always),
             dense=dense if use_dense else np.zeros((0, 0)),
             row_starts=np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64),
             columns=columns.astype(np.uint32),

@@ -16,7 +16,7 @@ def basis(positions: Array) -> Array:
 
 
 def quadrature(edges: Array) -> tuple[Array, Array]:
-    """Positions, and the matrix that takes values there to the coefficients of what lies between the edges."""
+    """Positions, and the matrix from values there to the coefficients of what lies between the edges."""
     widths = np.diff(edges)[:, None]
     positions = (np.asarray(edges)[:-1, None] + widths * (_GAUSS[0] + 1) / 2).ravel()
     return positions, (basis(positions) * NORMS).T * (widths * _GAUSS[1] / 2).ravel()

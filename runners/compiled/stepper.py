@@ -28,7 +28,8 @@ _AT_FINE_NODES = basis(_FINE_NODES)
 _ONWARD = moved(0, 1, 1)
 
 # Nothing here allocates, and counting references to the arrays would cost more than the arithmetic.
-_compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
+_inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 class Machine(NamedTuple):
@@ -41,7 +42,7 @@ class Machine(NamedTuple):
     tolerance: float  # of the sweeps over elements that feed each other; 0 when one sweep is exact
     z: Array
     result: Array
-    dense: Array  # the first rows of the step matrix, transposed; no rows if it is sparse
+    dense: Array  # the first rows of the step matrix, padded; no rows if it is sparse
     row_starts: Any
     columns: Any
     entries: Array
@@ -56,7 +57,7 @@ class Machine(NamedTuple):
     scratch: Array
 
 
-@_compiled
+@njit(cache=True, **_OPTIONS)
 def run_steps(m: Machine, first: int, count: int, sources: Array, row: int, out: Array) -> int:
     """Take `count` steps and record the outputs; return how many were taken before the sweeps failed."""
     recorded, due = 0, -first % max(m.stride, 1)
@@ -83,7 +84,7 @@ def run_steps(m: Machine, first: int, count: int, sources: Array, row: int, out:
     return count
 
 
-@_compiled
+@_inlined
 def _row(m: Machine, row: int) -> float:
     total = 0.0
     for at in range(m.row_starts[row], m.row_starts[row + 1]):
@@ -91,22 +92,22 @@ def _row(m: Machine, row: int) -> float:
     return total
 
 
-@_compiled
+@_inlined
 def _record(m: Machine, out: Array) -> None:
     for index in range(len(m.output_rows)):
         out[index] = _row(m, m.output_rows[index])
 
 
-@_compiled
+@_inlined
 def _advance(m: Machine, n: int) -> None:
     z, result, dense = m.z, m.result, m.dense
     if len(dense):
-        for i in range(len(result)):
-            result[i] = 0.0
-        for j in range(0, len(dense), 4):
-            a, b, c, d = z[j], z[j + 1], z[j + 2], z[j + 3]
-            for i in range(len(result)):
-                result[i] += dense[j, i] * a + dense[j + 1, i] * b + dense[j + 2, i] * c + dense[j + 3, i] * d
+        for i in range(0, len(result), 4):
+            a = b = c = d = 0.0
+            r0, r1, r2, r3 = dense[i], dense[i + 1], dense[i + 2], dense[i + 3]
+            for j in range(len(z)):  # four rows at a time, which the compiler turns into vector sums
+                a, b, c, d = a + r0[j] * z[j], b + r1[j] * z[j], c + r2[j] * z[j], d + r3[j] * z[j]
+            result[i], result[i + 1], result[i + 2], result[i + 3] = a, b, c, d
     else:
         for i in range(len(result)):
             result[i] = _row(m, i)
@@ -119,7 +120,7 @@ def _advance(m: Machine, n: int) -> None:
             m.rings[delay.ring + (n & delay.mask), k] = result[delay.read + k]
 
 
-@_compiled
+@_inlined
 def _play(m: Machine, delay: Any, n: int, first_term: int) -> None:
     newer = delay.ring + ((n - delay.lag) & delay.mask)
     older = delay.ring + ((n - delay.lag - 1) & delay.mask)
@@ -132,7 +133,7 @@ def _play(m: Machine, delay: Any, n: int, first_term: int) -> None:
         m.z[delay.port + i] = value
 
 
-@_compiled
+@_inlined
 def _start_values(m: Machine, n: int) -> None:
     """Each element's exact output at the start of the step."""
     inputs, outputs = m.scratch[0], m.scratch[1]
@@ -150,7 +151,7 @@ def _start_values(m: Machine, n: int) -> None:
             m.z[e.port + TERMS] = min(max(inputs[0], e.low), e.high)
 
 
-@_compiled
+@_inlined
 def _tick(m: Machine, n: int) -> bool:
     """Run the samplers that are due. All read the values from before the tick."""
     inputs, outputs = m.scratch[0], m.scratch[1]
@@ -172,7 +173,7 @@ def _tick(m: Machine, n: int) -> bool:
     return ticked
 
 
-@_compiled
+@_inlined
 def _solve(m: Machine, n: int) -> bool:
     """Each element's polynomial over the step, by sweeps until they agree with the linear part."""
     if m.tolerance:
@@ -195,7 +196,7 @@ def _solve(m: Machine, n: int) -> bool:
     return False
 
 
-@_compiled
+@_inlined
 def _extrapolate(m: Machine) -> None:
     for index in range(len(m.instants)):
         e = m.instants[index]
@@ -205,7 +206,7 @@ def _extrapolate(m: Machine) -> None:
                     m.z[port + i] += _ONWARD[i, k] * m.z[port + k]
 
 
-@_compiled
+@_inlined
 def _evaluate(m: Machine, e: Any, n: int) -> None:
     terms = m.scratch[3]
     for i in range(e.reads):
@@ -227,7 +228,7 @@ def _evaluate(m: Machine, e: Any, n: int) -> None:
         _clip(m.z[e.port :], terms, e.low, e.high)
 
 
-@_compiled
+@_inlined
 def _clip(out: Array, terms: Array, low: float, high: float) -> None:
     swing = 0.0
     for k in range(1, TERMS):
@@ -246,7 +247,7 @@ def _clip(out: Array, terms: Array, low: float, high: float) -> None:
                 out[k] += _FINE_PROJECTION[k, node] * min(max(value, low), high)
 
 
-@_compiled
+@_inlined
 def _function(m: Machine, e: Any, n: int, terms: Array) -> None:
     inputs, outputs = m.scratch[0], m.scratch[1]
     for node in range(TERMS):
