@@ -9,6 +9,8 @@ from .delay import Delay
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant
 from .sources import Harmonics, Noise, Trace
+from .tracking import SpeedEstimator, TrackingHj
+from .tuner import Tuner
 from .window import Window
 
 __all__ = [
@@ -21,9 +23,12 @@ __all__ = [
     "Kernel",
     "Noise",
     "Plant",
+    "SpeedEstimator",
     "StateSpace",
     "StaticPlant",
     "SwitchOn",
     "Trace",
+    "TrackingHj",
+    "Tuner",
     "Window",
 ]

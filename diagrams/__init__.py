@@ -1,14 +1,17 @@
 """How blocks are wired, and how a wiring is drawn."""
 
 from .canvas import new_diagram
+from .controllers.adaptive import adaptive
 from .controllers.bank import single, truncated
 from .controllers.ddae import ddae
 from .controllers.infinite import infinite
+from .controllers.tracking import tracking
 from .controllers.windowed import windowed
 from .drawing import draw
 from .loop import closed_loop, reference_force
 
 __all__ = [
+    "adaptive",
     "closed_loop",
     "ddae",
     "draw",
@@ -16,6 +19,7 @@ __all__ = [
     "new_diagram",
     "reference_force",
     "single",
+    "tracking",
     "truncated",
     "windowed",
 ]

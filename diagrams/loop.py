@@ -3,6 +3,7 @@
 from typing import Any
 
 from bdsim import BlockDiagram
+from bdsim.blocks import Constant, InPort, Integrator
 from bdsim.components import Block, SubsystemBlock
 
 from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
@@ -31,10 +32,11 @@ def closed_loop(
     plant: BlockDiagram | Block | None = None,
     on_at: float = 0.0,
     noise: Block | None = None,
+    encoder: BlockDiagram | Block | None = None,
 ) -> BlockDiagram:
     """Wire x = plant·(f + u), u = controller·x(t − delay). Every part is copied, so it can be used again.
 
-    The loop names its signals `f`, `x`, `x_delayed` and `u`, and its blocks `plant`, `delay` and `controller`.
+    Its signals are named `f`, `x`, `x_delayed` and `u`, and its blocks `plant`, `delay` and `controller`.
 
     Args:
         controller: A diagram with an `INPORT` and an `OUTPORT`, or one block.
@@ -44,6 +46,8 @@ def closed_loop(
         plant: In place of `gamma`: `StaticPlant`, another block, or a diagram with ports.
         on_at: The controller sees nothing, and so rests, until this time, s.
         noise: A source block that is added to the measurement.
+        encoder: A source block for the controller's second input, if it has one. The default is the true
+            speed or angle of a `Harmonics` disturbance, whichever that input is named.
     """
     if (gamma is None) == (plant is None):
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
@@ -57,7 +61,13 @@ def closed_loop(
         measured = loop.add(Junction("++", name="sensor"), measured, _place(loop, "noise", noise, "n", nin=0))
     if non_negative("on_at", on_at) > 0:
         measured = loop.add(SwitchOn(on_at, name="switch"), measured)
-    u = loop.add(_place(loop, "controller", controller, "u"), measured)
+    sensed = _second_input(controller)
+    inputs = [measured]
+    if encoder is not None:
+        inputs.append(_place(loop, "encoder", encoder, sensed or "encoder", nin=0))
+    elif sensed:
+        inputs.append(_true_motion(loop, f, sensed))
+    u = loop.add(_place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
     loop.connect(u, drive[1])
     return loop
 
@@ -73,6 +83,22 @@ def _force(controller: Any, disturbance: Any) -> Any:
     if not omega:
         raise ValueError("the controller has no block with an omega; give a `disturbance`")
     return reference_force(omega)
+
+
+def _second_input(controller: Any) -> str | None:
+    blocks = controller.blocklist if isinstance(controller, BlockDiagram) else []
+    names = [name for block in blocks if isinstance(block, InPort) for name in block._outport_names or ()]
+    return names[1] if len(names) == 2 else None
+
+
+def _true_motion(loop: Canvas, force: Any, sensed: str) -> Any:
+    if not isinstance(force, Harmonics) or sensed not in ("speed", "angle"):
+        raise ValueError(f"the controller has the input {sensed!r}; give a source for it as `encoder`")
+    acceleration = loop.add(Constant(force.acceleration, name="acceleration"))
+    if sensed == "speed":
+        return loop.add(Integrator(x0=force.omega, name="encoder", onames=["speed"]), acceleration)
+    speed = loop.add(Integrator(x0=force.omega, name="rotor"), acceleration)
+    return loop.add(Integrator(name="encoder", onames=["angle"]), speed)
 
 
 def _place(loop: Canvas, role: str, part: Any, signal: str, nin: int = 1) -> Any:

@@ -50,23 +50,24 @@ def truncated(
     reject = checked_rejects(reject, harmonics)
     design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
     canvas, x = begin("truncated", omega, gain, harmonics=harmonics, **design)
-    kept = [j for j in range(harmonics + 1) if j not in reject]
-    couplings = bank_couplings(kept, reject, omega, alpha, beta, expected_delay)
+    blocks = {
+        j: Hj(j, omega, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
+        for j, pair in bank_couplings(harmonics, reject, omega, alpha, beta, expected_delay).items()
+    }
+    return finish(canvas, wire_bank(canvas, x, blocks, reject)[1])
 
-    def oscillator(j: int, y: Any) -> Any:
-        block = (
-            Hj(j, omega, couplings=couplings[j], name=f"H{j}") if j else H0(omega, couplings[0][0], name="H0")
-        )
-        return canvas.add(block, y)
 
+def wire_bank(canvas: Canvas, x: Any, blocks: dict[int, Any], reject: tuple[int, ...]) -> tuple[Any, Any]:
+    """Wire y = x − (the kept oscillators)·y. Returns y, and the sum of the rejected oscillators on it."""
+    kept = [block for j, block in blocks.items() if j not in reject]
     y = canvas.add(Junction("+-" if kept else "+", name="error", onames=["y"]), x)
     if kept:
-        canvas.connect(summed(canvas, "bank", [oscillator(j, y) for j in kept]), y[1])
-    return finish(canvas, summed(canvas, "rejected", [oscillator(j, y) for j in reject]))
+        canvas.connect(_summed(canvas, "bank", [canvas.add(block, y) for block in kept]), y[1])
+    return y, _summed(canvas, "rejected", [canvas.add(blocks[j], y) for j in reject])
 
 
 def bank_couplings(
-    kept: list[int],
+    harmonics: int,
     reject: tuple[int, ...],
     omega: float,
     alpha: float,
@@ -74,6 +75,7 @@ def bank_couplings(
     expected_delay: float | None,
 ) -> dict[int, tuple[float, float]]:
     """(α_j, β_j) of every oscillator, kept or rejected."""
+    kept = [j for j in range(harmonics + 1) if j not in reject]
     couplings = {j: standard_couplings(j, alpha, beta) for j in [*kept, *reject]}
 
     def bank(r: int) -> complex:
@@ -84,7 +86,7 @@ def bank_couplings(
     return couplings
 
 
-def summed(canvas: Canvas, name: str, blocks: list[Any]) -> Any:
+def _summed(canvas: Canvas, name: str, blocks: list[Any]) -> Any:
     """The sum of the blocks' first outputs; one block needs no junction."""
     if len(blocks) == 1:
         return blocks[0][0]

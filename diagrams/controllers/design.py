@@ -15,15 +15,18 @@ from ..canvas import Canvas
 MAX_REJECTED = 50
 
 
-def begin(name: str, omega: float, gain: float, **design: Any) -> tuple[Canvas, Any]:
-    """An empty controller that records its arguments, and its input."""
+def begin(
+    name: str, omega: float, gain: float, second_input: str | None = None, **design: Any
+) -> tuple[Canvas, Any]:
+    """An empty controller that records its arguments, and its input block."""
     canvas = Canvas(name)
     canvas.design = {"omega": positive("omega", omega), "gain": positive("gain", gain)}
     for key in ("alpha", "beta"):
         if key in design:
             design[key] = finite(key, design[key])
     canvas.design.update({key: value for key, value in design.items() if value is not None})
-    return canvas, canvas.add(InPort(1, name="in", onames=["x_delayed"]))
+    inputs = ["x_delayed", *([second_input] if second_input else [])]
+    return canvas, canvas.add(InPort(len(inputs), name="in", onames=inputs))
 
 
 def finish(canvas: Canvas, correction: Any) -> Canvas:
@@ -61,15 +64,20 @@ def standard_couplings(j: int, alpha: float, beta: float) -> tuple[float, float]
     return (2 * alpha, -2 * beta / j) if j else (alpha, 0.0)
 
 
+def leading_rate(alpha: float, lag: float) -> float:
+    """The decay rate to aim for, in units of ω, behind a delay of `lag` radians. It must be slow beside it."""
+    return alpha / (1.5 + 3 * abs(alpha) * lag)
+
+
 def leading_couplings(
     reject: tuple[int, ...], bank: Callable[[int], complex], alpha: float, omega: float, expected_delay: float
 ) -> dict[int, tuple[float, float]]:
     """(α_j, β_j) for each rejected harmonic, turned ahead by the phase that the delay and the bank take.
 
-    Each harmonic then decays at about the same rate, which must be slow beside the delay.
+    Each harmonic then decays at about the same rate.
     """
     lag = non_negative("expected_delay", expected_delay) * omega
-    rate = alpha / (1.5 + 3 * abs(alpha) * lag)
+    rate = leading_rate(alpha, lag)
     couplings = {}
     for j in reject:
         coupling = (2 if j else 1) * rate * cmath.exp(1j * j * lag) * (1 + bank(j))

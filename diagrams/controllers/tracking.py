@@ -1,0 +1,80 @@
+"""The truncated controller for a speed that drifts."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bdsim import BlockDiagram
+from bdsim.blocks import Integrator
+
+from ...blocks import H0, Gain, Junction, SpeedEstimator, TrackingHj
+from ...blocks._checks import one_of, whole
+from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
+from ..canvas import Canvas
+from .bank import bank_couplings, wire_bank
+from .design import begin, checked_rejects, finish, leading_rate
+
+ENCODERS = ("speed", "angle")
+
+
+def tracking(
+    omega: float,
+    gain: float,
+    harmonics: int = 10,
+    *,
+    alpha: float = ALPHA,
+    beta: float = BETA,
+    reject: Iterable[int] = (1,),
+    expected_delay: float | None = None,
+    encoder: str | None = None,
+) -> BlockDiagram:
+    """`truncated` with oscillators that follow the speed, which is in the signal `speed`.
+
+    Args:
+        omega: The nominal fundamental, rad/s.
+        gain: Your guess of the plant's γ.
+        harmonics: N, the highest harmonic that is kept exactly.
+        alpha: The coupling α, in units of `omega`.
+        beta: The coupling β, in units of `omega`.
+        reject: The harmonics to remove; 0 is the mean.
+        expected_delay: A delay to compensate, s.
+        encoder: `"speed"` (rad/s) or `"angle"` (rad, not wrapped) adds that as a second input. Without, the
+            speed is estimated from the lowest rejected harmonic, which must be present in the signal.
+    """
+    if encoder is not None:
+        one_of("encoder", encoder, ENCODERS)
+    harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
+    reject = checked_rejects(reject, harmonics)
+    if encoder is None and reject == (0,):
+        raise ValueError("the speed cannot be estimated from the mean; add to `reject`, or give an `encoder`")
+    design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
+    canvas, ports = begin("tracking", omega, gain, encoder, harmonics=harmonics, **design, encoder=encoder)
+    couplings = bank_couplings(harmonics, reject, omega, alpha, beta, expected_delay)
+    blocks = {
+        j: TrackingHj(j, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
+        for j, pair in couplings.items()
+    }
+    y, correction = wire_bank(canvas, ports[0], blocks, reject)
+    if encoder is None:
+        watched = blocks[min(filter(None, reject))]
+        rate = 0.4 * (abs(alpha) if expected_delay is None else leading_rate(alpha, omega * expected_delay))
+        estimator = SpeedEstimator(omega, watched, rate, name="estimator", onames=["speed"])
+        speed = canvas.add(estimator, y, watched[0], watched[1])
+    else:
+        speed = ports[1] if encoder == "speed" else _speed_of_angle(canvas, ports[1], omega)
+    for j in filter(None, blocks):
+        canvas.connect(speed, blocks[j][1])
+    return finish(canvas, correction)
+
+
+def _speed_of_angle(canvas: Canvas, angle: Any, omega: float) -> Any:
+    """The rate of an angle that is made to follow the encoder's, with a double pole at −ω."""
+    add = canvas.add
+    lag = add(Junction("+-", name="lag"), angle)
+    mean = add(Integrator(x0=omega, gain=omega**2, name="mean_speed"), lag)
+    speed = add(
+        Junction("++", name="rate", onames=["speed"]),
+        add(Gain(2 * omega, r"2\omega", name="pull"), lag),
+        mean,
+    )
+    canvas.connect(add(Integrator(name="followed_angle"), speed), lag[1])
+    return speed
