@@ -81,8 +81,9 @@ class CWriter:
     def __init__(self, program: Program, name: str, real: str) -> None:
         self.program, self.name, self.real = program.pruned(U), name, real
         self.lines = self.program.lines()
-        slots = [*(statement.target for statement in self.program.advance), *self.program.slots()]
-        self.kept = [slot for slot in dict.fromkeys(slots) if slot.kept]
+        # An oscillator's states lie apart, or the compiler would store them as one and w0 would wait for w1.
+        kept = (slot for slot in self.program.slots() if slot.kept)
+        self.kept = sorted(kept, key=lambda slot: slot.name[-1])
         self.blends = bool(self.program.blend)
         self.counters = [
             *(f"{signal.name}_head" for signal in self.lines),

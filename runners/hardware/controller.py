@@ -14,6 +14,8 @@ from ...diagrams.netlist import Netlist
 from .stability import SampledStability
 from .wiring import is_linear, listed
 
+_LONGEST_FADE = 2**31 - 1  # samples, as in C
+
 
 class SampledController(ABC):
     """A controller that runs sample by sample. Make one with `discretize`.
@@ -79,6 +81,8 @@ class SampledController(ABC):
         """
         if non_negative("fade", fade) == 0:
             self._restart()
+        elif fade * self.sample_rate > _LONGEST_FADE:
+            raise ValueError(f"`fade` must be {_LONGEST_FADE / self.sample_rate:g} s or less, not {fade:g}")
         else:
             self._fade(max(1, round(fade * self.sample_rate)))
 

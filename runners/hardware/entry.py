@@ -32,7 +32,7 @@ def discretize(
         sample_rate: Samples a second. Every harmonic that has an oscillator must lie below half of it.
         limits: The range (low, high) of u, or one number for ± itself. It comes with anti-windup.
         method: `"exact"` keeps resonances and notches on their harmonics. `"ab3"` is the paper's
-            Adams-Bashforth 3, for reproducing its drift.
+            Adams-Bashforth 3, for reproducing its drift. Delays and windows are the same under both.
 
     Warns:
         DriftWarning: If the wiring hides undamped modes, as `infinite` and `ddae` do.
@@ -80,8 +80,9 @@ def _checked_netlist(controller: BlockDiagram | Block) -> Netlist:
         )
     netlist = flatten(controller)
     if len(netlist.inputs) != 1 or len(netlist.outputs) != 1 or LOOSE in netlist.outputs:
+        advice = "only x can be sampled" if len(netlist.inputs) > 1 else "give it without its loop"
         raise ValueError(
             f"`controller` must have one input and one wired output, not {len(netlist.inputs)} and "
-            f"{sum(pin != LOOSE for pin in netlist.outputs)}; give the controller alone, without its loop"
+            f"{sum(pin != LOOSE for pin in netlist.outputs)}; {advice}"
         )
     return netlist

@@ -51,7 +51,7 @@ def export_c(
     name: str = "controller",
     gamma: float | None = None,
     plant: BlockDiagram | Block | None = None,
-    delay: float = 0.0,
+    delay: float | None = None,
 ) -> CExport:
     """Write a linear sampled controller as `name`.h and `name`.c: C99 with no allocation and no library.
 
@@ -63,7 +63,8 @@ def export_c(
         gamma: The γ of the plant 1/(s + γ) for the header's stable delays. The default is the `gain` that
             the controller was made with.
         plant: In place of `gamma`, as in `closed_loop`.
-        delay: The loop's own delay, s, for the result's `stability`.
+        delay: The loop's own delay, s, for the result's `stability`. The default is the controller's
+            `expected_delay`, or zero.
     """
     from .programmed import ProgrammedController
 
@@ -99,11 +100,13 @@ def _checked_paths(folder: Path, name: str) -> tuple[Path, Path]:
 
 
 def _stability(
-    sampled: SampledController, gamma: float | None, plant: BlockDiagram | Block | None, delay: float
+    sampled: SampledController, gamma: float | None, plant: BlockDiagram | Block | None, delay: float | None
 ) -> tuple[str, SampledStability | None]:
     """The plant in words and the loop's stability, or why there is none."""
+    design = getattr(sampled.controller, "design", {})
+    delay = design.get("expected_delay", 0.0) if delay is None else delay
     if gamma is None and plant is None:
-        gamma = getattr(sampled.controller, "design", {}).get("gain")
+        gamma = design.get("gain")
         if gamma is None:
             return "give the export a plant", None
     loop = held_loop(sampled.controller, sampled.sample_rate, gamma, delay, plant)

@@ -85,9 +85,9 @@ def _as_shears(sampled: Sampled) -> Sampled:
         np.array([[1, 0], [-own / k, -other / k]]),
         np.array([[1, 0], [-own / other, -k / other]]),
     )
-    inputs: Array = np.array([[1, 0], [-k, 1]]) @ basis @ sampled.B
+    inputs = np.array([[1, 0], [-k, 1]]) @ basis @ sampled.B
     shears = np.array([[0, -k], [k, 0]])
-    return Sampled(shears, inputs, sampled.C @ inverse, sampled.D, basis @ sampled.w0, in_turn=True)
+    return Sampled(shears, inputs, np.dot(sampled.C, inverse), sampled.D, basis @ sampled.w0, in_turn=True)
 
 
 def _exponentials(a: Array) -> tuple[Array, Array, Array]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..analysis import Analysis
 
 Intervals = tuple[tuple[float, float], ...]
-_LISTED = 6
+_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class SampledStability:
 
     hold_delay: float
     analysis: "Analysis"
+
+    @property
+    def delay(self) -> float:
+        """The loop's own delay, s."""
+        return (self.analysis.delay or self.hold_delay) - self.hold_delay
 
     @property
     def stable(self) -> bool:
@@ -50,22 +55,24 @@ class SampledStability:
         return tuple((low / period, high / period) for low, high in self.stable_delays)
 
     def __str__(self) -> str:
-        delay = (self.analysis.delay or self.hold_delay) - self.hold_delay
         return (
-            f"{'Stable' if self.stable else 'Not stable'} with a delay of {delay:.4g} s, "
+            f"{'Stable' if self.stable else 'Not stable'} with a delay of {self.delay:.4g} s, "
             f"and {self.hold_delay:.4g} s more from the hold.\nStable delay: {delays_in_words(self)}"
         )
 
 
 def delays_in_words(stability: SampledStability) -> str:
-    def words(intervals: Intervals) -> str:
-        more = f" and {len(intervals) - _LISTED} more" if len(intervals) > _LISTED else ""
-        return ", ".join(f"{low:.4g} to {high:.4g}" for low, high in intervals[:_LISTED]) + more
-
-    if not stability.stable_delays:
+    """The stable intervals; of many, those nearest the loop's delay."""
+    seconds, ratios = stability.stable_delays, stability.stable_delay_ratios
+    if not seconds:
         return "none"
-    seconds, ratios = f"{words(stability.stable_delays)} s", stability.stable_delay_ratios
-    return f"{words(ratios)} periods ({seconds})" if ratios else seconds
+    nearest = sorted(range(len(seconds)), key=lambda at: abs(sum(seconds[at]) / 2 - stability.delay))
+
+    def words(intervals: Intervals) -> str:
+        return ", ".join("{:.4g} to {:.4g}".format(*intervals[at]) for at in sorted(nearest[:_LISTED]))
+
+    more = f", among {len(seconds)} intervals" if len(seconds) > _LISTED else ""
+    return (f"{words(ratios)} periods ({words(seconds)} s)" if ratios else f"{words(seconds)} s") + more
 
 
 def held_loop(

@@ -119,7 +119,7 @@ def plan_stages(netlist: Netlist, sample_rate: float, method: str) -> list[Direc
         if others and feeds & paths:
             raise ValueError(
                 f"only linear blocks can be sampled inside a loop, and these are not: {listed(others)}; "
-                "move them out of it"
+                "move them out of it, or choose another `controller`"
             )
         if isinstance(first.block, InPort) or (feeds & listening and not first.block.isclocked):
             listening |= paths

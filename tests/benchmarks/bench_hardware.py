@@ -10,7 +10,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.hardware import GAIN, STRICT, compile_c, errors_in_c, rate, run_c
+from support.hardware import GAIN, STRICT, close_loop, compile_c, errors_in_c, rate, run_c
 from untilt.diagrams import ddae, infinite, truncated, windowed
 from untilt.runners.hardware import DriftWarning, discretize, export_c
 
@@ -18,7 +18,7 @@ TIMER = """
 #include <stdio.h>
 #include <time.h>
 @INCLUDES
-#define COUNT 2000000
+#define COUNT 20000
 #define TIME(name) { \\
     static name##_state state; \\
     clock_t start; \\
@@ -34,7 +34,7 @@ int main(void)
     static double samples[4096];
     static volatile @REAL sink;
     if (fread(samples, sizeof *samples, 4096, stdin) != 4096) return 1;
-    for (int round = 0; round < 9; round++) { @RUNS }
+    for (int round = 0; round < 1000; round++) { @RUNS }
     return sink != sink;
 }
 """
@@ -75,6 +75,14 @@ def drift():
             errors = errors_in_c(folder, samples, span=100, repeats=1000, harmonics=80)
         label = f"{build.__name__} {method}"
         print(f"{label:<16}{real:<8}{samples:>8}", *(f"{error:>9.1e}" for error in errors[[1, 9, 199, 999]]))
+
+
+def fractional_period():
+    print("\nChange in a kept harmonic under windowed, at 200.37 samples a period")
+    for harmonic in (10, 40, 80):
+        f = np.sin(2 * np.pi * harmonic * np.arange(40_000) / 200.37)
+        x, _ = close_loop(discretize(windowed(1, GAIN), rate(200.37)), f, 30)
+        print(f"{harmonic:>4}{np.abs(x - f)[-2000:].max():>9.1e}")
 
 
 def rejection():
@@ -141,7 +149,7 @@ def python_times(sampled):
 
 
 def speed():
-    print("\nNanoseconds a sample (gcc -O2, best of 9), and the ratio to ten plain biquads")
+    print("\nNanoseconds a sample (gcc -O2, best of 1,000 rounds), and the ratio to ten plain biquads")
     print(f"{'':<18}{'C double':>16}{'C float':>16}{'Python step':>13}{'process':>9}")
     columns = [c_times(real) for real in ("double", "float")]
     python = {name: "{:>13.0f}{:>9.0f}".format(*python_times(case)) for name, case in timed_cases().items()}
@@ -153,5 +161,6 @@ def speed():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DriftWarning)
     drift()
+    fractional_period()
     rejection()
     speed()

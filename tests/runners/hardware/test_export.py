@@ -176,6 +176,12 @@ def test_the_header_states_what_the_code_is_for(tmp_path):
     assert written.source.name == "tilt.c"
 
 
+def test_the_header_lists_the_stable_delays_round_a_long_expected_one(tmp_path):
+    written = export_c(discretize(truncated(1, GAIN, 2, expected_delay=50.0), 30), tmp_path)
+    low, high = next(pair for pair in written.stability.stable_delays if pair[0] < 50 < pair[1])
+    assert f"{low:.4g} to {high:.4g}" in written.facts["Stable delay"]
+
+
 def test_a_users_wiring_states_its_blocks_and_needs_a_plant_for_its_delays(tmp_path):
     sampled = discretize(H0(1, -0.5), 100)
     assert "not computed" in export_c(sampled, tmp_path).facts["Stable delay"]

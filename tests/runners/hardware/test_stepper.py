@@ -7,7 +7,7 @@ from bdsim.components import SampledBlock
 
 from support.hardware import GAIN, close_loop, force, rate
 from untilt.blocks import H0, Gain, Harmonics, Junction, Window
-from untilt.diagrams import new_diagram, truncated, windowed
+from untilt.diagrams import adaptive, new_diagram, truncated, windowed
 from untilt.runners.hardware import discretize, export_c
 
 
@@ -45,6 +45,15 @@ def test_a_lock_in_halves_its_error_each_period():
         learnt.append(sampled.signals["learnt"])
     assert learnt[99] == 0
     assert learnt[100::100] == pytest.approx(3 * (1 - 0.5 ** np.arange(1, 11)), abs=0.01)
+
+
+@pytest.mark.parametrize(("samples", "lag", "guess"), [(50, 8, 1), (50.37, 30, 5), (50.5, 48, 0.2)])
+def test_adaptive_finds_the_plant_and_cancels_the_harmonic(samples, lag, guess):
+    sampled = discretize(adaptive(1, guess * GAIN), rate(samples))
+    x, _ = close_loop(sampled, force(samples, 25 * samples), lag)
+    assert np.abs(x - force(samples, len(x), without=(1,)))[-200:].max() < 3e-4
+    assert sampled.signals["plant_gain"] == pytest.approx(1 / GAIN, rel=1e-3)
+    assert sampled.signals["plant_phase"] == pytest.approx(-2 * np.pi * lag / samples, abs=1e-3)
 
 
 def test_a_tick_between_samples_sees_its_inputs_at_its_own_time():
