@@ -61,7 +61,7 @@ def adams_bashforth(form: StateSpace, x0: Array, h: float) -> Sampled:
     past = np.array([[0, -16 / 12, 5 / 12], [0, -1, 0], [0, 1, -1]])
     change = np.kron(now @ [[1, 0, 0]], h * form.A) + np.kron(past, np.eye(n))
     w0 = np.concatenate([x0, np.zeros(2 * n)])
-    return Sampled(change, np.kron(now, h * form.B), np.kron([[1, 0, 0]], form.C), form.D, w0)
+    return Sampled(change, np.kron(now, h * form.B), np.pad(form.C, ((0, 0), (0, 2 * n))), form.D, w0)
 
 
 def adams_bashforth_grows(form: StateSpace, h: float) -> bool:
@@ -87,7 +87,7 @@ def _as_shears(sampled: Sampled) -> Sampled:
     )
     inputs = np.array([[1, 0], [-k, 1]]) @ basis @ sampled.B
     shears = np.array([[0, -k], [k, 0]])
-    return Sampled(shears, inputs, np.dot(sampled.C, inverse), sampled.D, basis @ sampled.w0, in_turn=True)
+    return Sampled(shears, inputs, sampled.C @ inverse, sampled.D, basis @ sampled.w0, in_turn=True)
 
 
 def _exponentials(a: Array) -> tuple[Array, Array, Array]:
