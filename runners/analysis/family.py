@@ -1,4 +1,4 @@
-"""The decay rates of a whole family χ = (1 − t)·χ₀ + t·χ₁ at once, at the cost of a few of its members."""
+"""A family of loops, χ = (1 − t)·χ₀ + t·χ₁, whose members all cost about as much as its two ends."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,8 @@ import numpy as np
 
 from .counting import chain_abscissa, far_phase, reach
 from .model import DelayModel
-from .roots import UNDAMPED, leftmost
-from .spectrum import chain_margin
-from .tracing import TooWideError, first_grid, secant
-
-_MOST_LINES = 40
+from .roots import leftmost
+from .tracing import first_grid, secant
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +30,15 @@ class Family:
         with np.errstate(all="ignore"):
             return logs[:, 0] + np.log(1 - t + t * np.exp(logs[:, 1] - logs[:, 0]))
 
+    def zeros_from(self, seeds: Any, t: Any) -> Any:
+        """The zero, with Im ≥ 0, to which seeds[i] leads member t[i]; −∞ if it leads to none."""
+        model = self.ends[0]
+        found = secant(
+            lambda s, which: self.member(s, t[which]), seeds, model.scale(seeds), leftmost(model), 16
+        )
+        heights = np.where(np.abs(found.imag) > 1e-6 * model.rate, np.abs(found.imag), 0.0)
+        return np.where(np.isfinite(found), found.real + 1j * heights, -np.inf)
+
     def count(self, sigma: float, t: Any) -> tuple[Any, Any, Any]:
         """Each member's poles right of a line; and points of the line, with how fast each phase turns there."""
         top = max(reach(end, sigma) for end in self.ends)
@@ -42,7 +48,7 @@ class Family:
             if abs(far[1] - far[0]) < 1.5:
                 break
             top *= 1.5
-        grid = np.unique(first_grid(self.ends[0], top, 0.7 * self.ends[0].loop_lag, 20_000, per_mode=2))
+        grid = np.unique(first_grid(self.ends[0], top, 0.7 * self.ends[0].loop_lag, 50_000, per_mode=2))
         logs = self.logs(sigma + 1j * grid)
         weights = np.array([1 - t, t], complex)
         final = (
@@ -87,91 +93,3 @@ def is_member(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) 
 
 def _log(model: DelayModel, s: Any) -> Any:
     return model.log_characteristic(s) + len(model.eigenvalues) * math.log(model.rate)
-
-
-def abscissas(family: Family, t: Any) -> Any:
-    """Each member's rightmost real part: +∞ if it is not stable, NaN if that could not be settled.
-
-    A member is settled when the poles found right of some line are as many as were counted there.
-    """
-    model = family.ends[0]
-    chain, rate = chain_abscissa(model), model.rate
-    wall = max(
-        chain + min(chain_margin(model, 1e-2), -0.01 * chain) if chain > -math.inf else chain, leftmost(model)
-    )
-    answer = np.full(len(t), np.nan)
-    # Each abscissa lies between a line that had poles to its right and one that had none.
-    lower, upper = np.full(len(t), -np.inf), np.full(len(t), np.inf)
-    zeros = np.full((len(t), 1), complex(-np.inf))
-    sigma = 1e-3 * rate
-    for _ in range(_MOST_LINES):
-        members = np.flatnonzero(np.isnan(answer) & (upper > sigma) & (lower < sigma))
-        try:
-            counts, points, speeds = family.count(sigma, t[members])
-        except TooWideError:
-            break
-        upper[members[counts == 0]], lower[members[counts > 0]] = sigma, sigma
-        if sigma < 0:
-            zeros = _with_new_zeros(
-                family, t, zeros, members, counts - _numbers(zeros[members], sigma), points, speeds
-            )
-        best = zeros.real.max(axis=1)
-        matched = members[(counts > 0) & (counts == _numbers(zeros[members], sigma))]
-        answer[matched] = best[matched]
-        answer[upper <= wall] = np.maximum(best, chain if chain > -math.inf else wall)[upper <= wall]
-        answer[np.maximum(lower, best) > -UNDAMPED * rate] = np.inf
-        waiting = np.isnan(answer) & (upper - lower > 1e-6 * rate)
-        waiting[members[counts < 0]], upper[members[counts < 0]] = False, -np.inf
-        if not waiting.any():
-            break
-        sigma = _next_line(lower[waiting], upper[waiting], best[waiting], chain, wall, rate)
-    return answer
-
-
-def _next_line(lower: Any, upper: Any, best: Any, chain: float, wall: float, rate: float) -> float:
-    """The median of the lines that the members ask for: further left, or nearer the rightmost pole."""
-    further = np.maximum(
-        np.maximum(1.6 * upper - 0.063 * rate, chain + 0.2 * (upper - chain) if chain > -math.inf else chain),
-        wall,
-    )
-    with np.errstate(invalid="ignore"):
-        nearer = np.where(best > lower, np.minimum(best, upper) * 0.8 + 0.2 * lower, (lower + upper) / 2)
-    wishes = np.sort(np.where(np.isinf(lower), further, nearer))
-    return float(wishes[len(wishes) // 2])
-
-
-def _numbers(zeros: Any, sigma: float) -> Any:
-    return ((zeros.real > sigma) * (1 + (zeros.imag > 0))).sum(axis=1)
-
-
-def _with_new_zeros(
-    family: Family, t: Any, zeros: Any, members: Any, missing: Any, points: Any, speeds: Any
-) -> Any:
-    """Each member's distinct zeros, padded with −∞, after a search from where its phase falls fastest."""
-    model = family.ends[0]
-    members, missing, speeds = members[missing > 0], missing[missing > 0], speeds[:, missing > 0]
-    if not len(members):
-        return zeros
-    padded = np.pad(speeds, ((1, 1), (0, 0)), constant_values=np.inf)
-    dips = np.where((speeds <= padded[:-2]) & (speeds < padded[2:]), speeds, np.inf)
-    wanted = (zeros[members].real > points[0].real).sum(axis=1) + missing // 2 + 2
-    ranked = np.argsort(dips, axis=0)[: wanted.max()]
-    rank, column = np.nonzero(
-        np.isfinite(np.take_along_axis(dips, ranked, 0)) & (np.arange(len(ranked))[:, None] < wanted)
-    )
-    place, owner = ranked[rank, column], members[column]
-    # Beside a lone zero the phase falls at one over its distance.
-    seeds = points[place] + 1 / np.maximum(-speeds[place, column], 5 / model.rate)
-    found = secant(
-        lambda s, which: family.member(s, t[owner[which]]), seeds, model.scale(seeds), leftmost(model), 16
-    )
-    added = np.full((len(t), len(ranked)), complex(-np.inf))
-    near = 1e-6 * model.rate
-    heights = np.where(np.abs(found.imag) < near, 0.0, np.abs(found.imag))
-    added[owner, rank] = np.where(np.isfinite(found), found.real + 1j * np.nan_to_num(heights), -np.inf)
-    joined = np.hstack([zeros, added])
-    joined = np.take_along_axis(joined, np.argsort(joined.real + joined.imag, axis=1), 1)
-    with np.errstate(invalid="ignore"):
-        joined[:, 1:][np.abs(np.diff(joined, axis=1)) < 10 * near] = -np.inf
-    joined = np.sort(joined, axis=1)
-    return joined[:, -max(np.isfinite(joined).sum(axis=1).max(), 1) :]

@@ -8,28 +8,34 @@ from .model import DelayModel
 from .tracing import CIRCLE, laurent
 
 _DELICATE = 1e5
-_SINGULAR = 1e11
 
 
 def response(model: DelayModel, s: Any) -> Any:
     """The response from input 0 to output 0; infinite at a pole.
 
-    Where the equations are nearly singular, a pole may cancel. The value is then the mean over a small
-    circle, if the circle shows that no pole is left inside.
+    Where the equations are nearly singular a pole may cancel, and rounding spoils the value. It is then
+    taken as the mean over a small circle: of the response if no pole is left inside, else of its inverse.
     """
     s = np.asarray(s, dtype=complex)
     values, amplified = model.transfer(s).T
     waiting = np.flatnonzero(~(amplified.real < _DELICATE))
-    for radius in (1e-2, 1e-3, 1e-4, 1e-5):
+    for radius in (3e-2, 1e-3, 3e-5):
         if not len(waiting):
             break
         points = s[waiting, None] + radius * model.scale(s[waiting, None]) * CIRCLE
         rings = model.transfer(points.ravel())[:, 0].reshape(points.shape)
-        coefficients, sizes = laurent(rings, 4), np.abs(rings).max(axis=1)
-        regular = np.abs(coefficients[:, 1:]).max(axis=1) <= 1e-12 / radius * sizes
-        values[waiting[regular]] = coefficients[regular, 0]
-        waiting, sizes = waiting[~regular], sizes[~regular]
-    else:
-        on_pole = ~(amplified[waiting].real < _SINGULAR) & ~(np.abs(values[waiting]) > sizes)
-        values[waiting[on_pole]] = np.inf
-    return values
+        with np.errstate(all="ignore"):
+            mean, _, regular = _mean(rings, radius)
+            inverse, noise, invertible = _mean(1 / rings, radius)
+            spoilt = invertible & ~(np.abs(1 / values[waiting] - inverse) < 10 * noise)
+            values[waiting[spoilt]] = np.where(np.abs(inverse) > noise, 1 / inverse, np.inf)[spoilt]
+        values[waiting[regular]] = mean[regular]
+        waiting = waiting[~(regular | invertible)]
+    return np.where(np.isfinite(values), values, np.inf)
+
+
+def _mean(rings: Any, radius: float) -> tuple[Any, Any, Any]:
+    """Each ring's mean, the rounding error in it, and whether the function has no pole inside the ring."""
+    coefficients, sizes = laurent(rings, 6), np.abs(rings).max(axis=1)
+    singular = np.abs(coefficients[:, 1:]).max(axis=1)
+    return coefficients[:, 0], singular + 1e-15 * sizes, singular <= 1e-12 / radius * sizes

@@ -94,7 +94,8 @@ class DelayModel:
 
     def log_characteristic(self, s: Any) -> Any:
         """log χ(s), up to a constant and to multiples of 2πi. χ itself would overflow."""
-        return self._in_chunks(lambda part: self.log_with(part, self.port_values(part, self.looped)), s)
+        with np.errstate(all="ignore"):
+            return self._in_chunks(lambda part: self.log_with(part, self.port_values(part, self.looped)), s)
 
     def log_with(self, s: Any, port_values: Any) -> Any:
         """log χ with the given values in place of G on the looped ports."""

@@ -10,6 +10,7 @@ from bdsim import blocks as stock
 from ...blocks import Delay, StateSpace, SwitchOn, Window
 from ...diagrams.netlist import Netlist, Node, Pin, flatten
 from ..linear import LinearModel, describe, linear_model
+from ..linear.model import output_widths
 from ..linear.stock import Form, Widths, is_plain
 from .modal import balanced, split_modes
 from .model import DelayModel, on_cycles
@@ -44,19 +45,16 @@ def path_model(diagram: BlockDiagram, source: str | None, target: str | None) ->
     netlist = flatten(diagram)
     start = _end(netlist, "source", source, netlist.inputs, "f")
     end = _end(netlist, "target", target, netlist.outputs, "x")
+    widths = output_widths(netlist.upstream([start, end]), _in_linear_range)
+    if widths[start.path][start.port] != 1 or widths[end.path][end.port] != 1:
+        raise ValueError("`source` and `target` must be scalar signals; pick an entry with a DEMUX block")
     cut = netlist.rerouted(start, _ADDED).with_nodes(Node(_ADDED.path, stock.Constant(0.0), ()))
     cut = cut.upstream([end])
     if _ADDED.path not in cut.nodes:
         raise ValueError(f"no wire leads from {start.path} to {end.path}; check `source` and `target`")
     linear = _linear(cut, None)
-    if len(linear.rows[end]) != 1 or _width(netlist, start) != 1:
-        raise ValueError("`source` and `target` must be scalar signals; pick an entry with a DEMUX block")
     column = next(element.drives for element in linear.elements if element.node.path == _ADDED.path)
     return _assemble(linear, netlist.omega, column, linear.rows[end], None, keep_up_to=12)
-
-
-def _width(netlist: Netlist, pin: Pin) -> int:
-    return len(linear_model(netlist.upstream([pin]), _in_linear_range).rows[pin])
 
 
 def _end(netlist: Netlist, role: str, name: str | None, ports: list[Pin], usual: str) -> Pin:

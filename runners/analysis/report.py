@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bdsim import BlockDiagram
 
+from .counting import chain_abscissa
 from .margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
 from .model import DelayModel
 from .reading import loop_model
@@ -95,7 +96,8 @@ def is_stable(loop: BlockDiagram) -> bool:
     Raises:
         ValueError: A block is nonlinear or sampled, or the diagram is too large to analyse.
     """
-    return spectrum(loop_model(loop)).stable
+    model = loop_model(loop)
+    return chain_abscissa(model) < 0 and spectrum(model).stable
 
 
 def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:

@@ -9,7 +9,8 @@ from bdsim import BlockDiagram
 
 from ...blocks._protocols import Array
 from .counting import chain_abscissa
-from .family import Family, abscissas, is_member
+from .family import Family, is_member
+from .family_poles import abscissas, first_zeros
 from .model import DelayModel
 from .reading import loop_model
 from .roots import UNDAMPED
@@ -52,25 +53,40 @@ class Rows:
         return slowest
 
     def _solver(self, alpha: float, betas: Array, cases: Sequence[Case]) -> Callable[[Case, Array], Array]:
-        low, span = betas.min(), np.ptp(betas)
-        model = lru_cache(maxsize=200)(lambda beta: self.model(alpha, beta, cases))
+        built = lru_cache(maxsize=200)(lambda beta: self.model(alpha, beta, cases))
 
         def solve(case: Case, chosen: Array) -> Array:
+            def model(beta: float) -> DelayModel:
+                return in_case(built(beta), case)
+
             found = np.full(len(chosen), np.nan)
             if len(betas) > 3:
-                first, last, between = (in_case(model(low + t * span), case) for t in (0.0, 1.0, _CHECKED_AT))
-                if is_member((first, last), between, _CHECKED_AT):
-                    if chain_abscissa(between) > -UNDAMPED * between.rate:
-                        return found
-                    found = abscissas(
-                        Family((first, last), self._hidden_modes(between)), (chosen - low) / span
-                    )
+                found = self._together(model, betas.min(), betas.max(), chosen)
             for index in np.flatnonzero(np.isnan(found)):
-                poles = spectrum(in_case(model(chosen[index]), case))
+                poles = spectrum(model(chosen[index]))
                 found[index] = poles.abscissa if poles.stable else np.inf
             return np.where(found < 0, -found, np.nan)
 
         return solve
+
+    def _together(self, model: Callable[[float], DelayModel], low: float, high: float, betas: Array) -> Array:
+        """The `abscissas` for `betas`, which lie from `low` to `high`; all NaN unless χ is linear in β."""
+        ends, between = (model(low), model(high)), model(low + _CHECKED_AT * (high - low))
+        if not is_member(ends, between, _CHECKED_AT):
+            return np.full(len(betas), np.nan)
+        found = np.full(len(betas), np.inf)
+        if chain_abscissa(between) > -UNDAMPED * between.rate:
+            return found
+        family = Family(ends, self._hidden_modes(between))
+        zeros = first_zeros(family, (betas - low) / (high - low))
+        alive = zeros.real.max(axis=1) < 0
+        if alive.sum() > 1 and chain_abscissa(between) > -np.inf:
+            # Near a chain the band to search grows with the ends' couplings, so the ends move in.
+            low, high = betas[alive].min(), betas[alive].max()
+            family = Family((model(low), model(high)), family.hidden)
+        if alive.any():
+            found[alive] = abscissas(family, (betas[alive] - low) / (high - low), zeros[alive])
+        return found
 
     def _hidden_modes(self, model: DelayModel) -> Any:
         """Those of the row before, if χ still vanishes there; else found anew."""

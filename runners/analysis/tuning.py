@@ -107,7 +107,7 @@ def tune(
     """
     rows = Rows(build, at)
     delays, gains = _range("delay_range", delay_range, 0.0), _range("gain_range", gain_range, 1e-6)
-    alphas = _dense_near_zero(_range("alpha_range", alpha_range), 32)
+    alphas = _dense_near_zero(_range("alpha_range", alpha_range), 40)
     betas = _dense_near_zero(_range("beta_range", beta_range), 101)
     if np.shape(baseline) != (2,):
         raise ValueError(f"`baseline` must be a pair (alpha, beta), not {baseline!r}")
@@ -156,7 +156,8 @@ def _range(name: str, pair: Any, least: float = -math.inf) -> Interval:
 def _dense_near_zero(span: Interval, count: int) -> Array:
     """A grid whose steps grow with the distance from zero, since long delays leave only weak couplings stable."""
     knee = 0.01 * max(abs(span[0]), abs(span[1])) or 1.0
-    return np.unique(np.clip(knee * np.sinh(np.linspace(*np.arcsinh(np.divide(span, knee)), count)), *span))
+    inner = knee * np.sinh(np.linspace(*np.arcsinh(np.divide(span, knee)), count)[1:-1])
+    return np.unique(np.append(np.clip(inner, *span), span))
 
 
 def _zoom(

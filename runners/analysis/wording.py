@@ -91,7 +91,10 @@ def describe_tuning(result: "Tuning") -> str:
     period = 2 * math.pi / result.omega if result.omega else 1.0
     unit = "periods" if result.omega else "s"
     delays = intervals([(result.delay_range[0] / period, result.delay_range[1] / period)], unit)
-    scope = f"delays of {delays} and {intervals([result.gain_range], 'times the gain')}"
+    scope = f"delays of {delays}"
+    if result.gain_range != (1.0, 1.0):
+        scope += f" and {intervals([result.gain_range], 'times the gain')}"
+    alphas, betas, _ = result._searched
 
     def row(label: str, case: "WorstCase") -> tuple[str, str]:
         settles = f"settles in {duration(case.settling_time, result.omega)}" if case.stable else "not stable"
@@ -99,7 +102,6 @@ def describe_tuning(result: "Tuning") -> str:
         return label, f"alpha {case.alpha:.4g}, beta {case.beta:.4g}: {settles}; {where}"
 
     if result.best is None:
-        alphas, betas, _ = result._searched
         searched = f"alpha {alphas[0]:g} to {alphas[-1]:g}, beta {betas[0]:g} to {betas[-1]:g}"
         advice = "narrow the ranges, or give the controller an expected delay near the middle of the range"
         rows = [("searched", searched), row("baseline", result.baseline), ("to do", advice)]
@@ -107,4 +109,8 @@ def describe_tuning(result: "Tuning") -> str:
     rows = [row("best", result.best), row("baseline", result.baseline)]
     if result.baseline.stable:
         rows.append(("speed-up", f"{result.best.decay_rate / result.baseline.decay_rate:.3g} times"))
+    if result.best.alpha in (alphas[0], alphas[-1]) or result.best.beta in (betas[0], betas[-1]):
+        rows.append(
+            ("note", "the best lies on the edge of the couplings searched; a wider range may do better")
+        )
     return table(f"Best couplings for {scope}:", rows)

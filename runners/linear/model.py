@@ -94,6 +94,11 @@ def linear_model(
     return LinearModel(a, b, c, d, x0, elements, rows, states)
 
 
+def output_widths(netlist: Netlist, form_of: Callable[[Node, Widths], Form | None]) -> dict[str, Widths]:
+    """The size of each block's outputs, by path."""
+    return _forms(netlist, form_of)[1]
+
+
 def _forms(
     netlist: Netlist, form_of: Callable[[Node, Widths], Form | None]
 ) -> tuple[dict[str, Any], dict[str, Widths]]:
