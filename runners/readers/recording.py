@@ -169,7 +169,7 @@ def _choose_column(labels: dict[int, Label], axes: dict[int, Label], column: str
         if len(signals) > 1:
             raise ValueError(f"the file has {len(signals)} signals; choose one with `column`: {choices}")
         return next(iter(signals))
-    found = []
+    found: list[int] = []
     if isinstance(column, str):
         wanted = plain(column).strip()
         for fold in (str, lambda text: "".join(text.casefold().split())):

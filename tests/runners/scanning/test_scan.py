@@ -69,7 +69,9 @@ def test_a_flat_sample_gives_the_geometry_of_the_tilt(tilt, limit):
     assert "-" in str(result)
 
 
-@pytest.mark.parametrize("variant", ["single", "truncated", "infinite", "ddae", "windowed"])
+@pytest.mark.parametrize(
+    "variant", ["single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking"]
+)
 def test_every_variant_reaches_the_edge(variant):
     result = scan(surface(hills), getattr(diagrams, variant)(OMEGA, GAMMA))
     assert result.uncontrolled.usable_radius < 0.75 * RADIUS
