@@ -17,7 +17,8 @@ class Delay(ContinuousBlock):
 
     The history is fitted to the solver's accepted steps, so its accuracy follows the solver's and not the
     output grid's. Jumps arrive on time, and only the recent past is kept. The block holds one idle state,
-    which makes bdsim integrate a diagram that has no other. It costs about a fifth more evaluations.
+    which makes bdsim integrate a diagram that has no other. Recording costs twelve evaluations
+    of the diagram for each piece fitted.
 
     Args:
         tau: The delay, s. Zero makes the block a wire.
@@ -93,12 +94,13 @@ def _passes_at_once(block: Any) -> bool:
 def _instant_loop(delay: Delay) -> list[str]:
     """The names along a loop through `delay` that has no lag in it, if there is one."""
     wires = delay.bd.wirelist
-    paths, seen = [[delay]], set()
+    paths: list[list[Any]] = [[delay]]
+    seen = set()
     while paths:
         path = paths.pop()
         for block in (wire.end.block for wire in wires if wire.start.block is path[-1]):
             if block is delay:
-                return [member.name for member in [*path, delay]]
+                return [str(member.name) for member in [*path, delay]]
             if block not in seen and _passes_at_once(block):
                 seen.add(block)
                 paths.append([*path, block])

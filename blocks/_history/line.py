@@ -74,5 +74,5 @@ class Line:
                 width = (high - low) / parts
                 t = (low + width * (np.arange(parts)[:, None] + (nodes + 1) / 2)).ravel()
                 times.append(t)
-                weighted.append(np.tile(weights, parts) * width / 2 * piece.at(t))
+                weighted.append(np.tile(weights, parts) * width / 2 * piece.at(np.minimum(t, piece.end)))
         return np.concatenate(times), np.concatenate(weighted)

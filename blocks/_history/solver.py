@@ -37,6 +37,9 @@ class DelaySolver(integrate.OdeSolver):
     is very short, a longer stretch is solved again and again until its own history stops changing.
     """
 
+    t: float
+    y: Array
+
     def __init__(
         self,
         fun: Callable,

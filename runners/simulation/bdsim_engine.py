@@ -1,7 +1,5 @@
 """The default engine: bdsim evaluates a flat copy of the diagram."""
 
-import contextlib
-import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +8,6 @@ from bdsim import blocks as stock
 
 from ...blocks import Trace
 from ...blocks._protocols import Array
-from .._output import progress_bar
 from .jacobian import constant_jacobian
 from .job import DivergenceError, Job
 from .lean_diagram import LeanDiagram
@@ -43,7 +40,7 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
             bar.update(1)
 
     diagram.watch = watch
-    with progress_bar(job.periods, "periods") as bar, contextlib.redirect_stdout(io.StringIO()):
+    with job.progress_bar() as bar:
         diagram.compile()
         out = diagram.runtime.run(
             diagram,
@@ -76,4 +73,9 @@ def _flat_copy(job: Job) -> tuple[LeanDiagram, dict[str, Any]]:
     if not any(block.nstates for block in blocks.values()):
         # bdsim follows the output grid only when it has a state to integrate.
         diagram.add(stock.Integrator(), diagram.add(stock.Constant(0.0)))
+    # bdsim prints a line for each output that has no wire.
+    used = {(wire.start.block, wire.start.port) for wire in diagram.wirelist}
+    loose = [b[port] for b in diagram.blocklist for port in range(b.nout) if (b, port) not in used]
+    if loose:
+        diagram.add(stock.Null(len(loose)), *loose)
     return diagram, blocks

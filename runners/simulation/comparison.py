@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from bdsim import BlockDiagram
 
 from .harmonics import cell
@@ -42,8 +41,7 @@ class Comparison:
         width = max(len(name) for name in ["loop", *self.runs, *self.diverged])
         lines = [f"{'loop':{width}}  rejection (dB)  settles (s)  others change (%)"]
         for name, run in self.runs.items():
-            changes = np.abs(np.delete(run.harmonics.ratio, 1) - 1)
-            change = 100 * np.fmax.reduce(changes)
+            change = 100 * run.harmonics.others_change
             figures = cell(run.rejection_db, "z.1f"), cell(run.settling_time, ".4g"), cell(change, ".3g")
             remark = "  growing" if run.harmonics.growing else ""
             lines.append("{:{}}  {:>14}  {:>11}  {:>17}".format(name, width, *figures) + remark)

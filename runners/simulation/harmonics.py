@@ -48,8 +48,8 @@ class HarmonicTable:
 
     @property
     def phase_shift(self) -> Array:
-        """The phase against no control, in degrees."""
-        return np.degrees(np.angle(self.ratio))
+        """The phase against no control, in degrees; NaN too where nothing is left of the harmonic."""
+        return np.where(self.amplitude > self.floor, np.degrees(np.angle(self.ratio)), np.nan)
 
     @property
     def rejection_db(self) -> Array:
@@ -66,6 +66,11 @@ class HarmonicTable:
         inside_for = np.where(outside.any(axis=0), outside[::-1].argmax(axis=0), len(self.ends))
         starts = np.append(0.0, self.ends)[len(self.ends) - inside_for]
         return np.where((inside_for >= 3) & ~np.isnan(self.ratio), starts, np.nan)
+
+    @property
+    def others_change(self) -> float:
+        """The largest relative change that control makes to the phasor of any harmonic but the first."""
+        return float(np.fmax.reduce(np.abs(np.delete(self.ratio, 1) - 1)))
 
     @property
     def growing(self) -> bool:
@@ -143,7 +148,11 @@ class HarmonicMeter:
     def _whole_periods(self) -> tuple[Array, Array, int]:
         count = self._waiting.shape[1] // self._job.grid
         used = count * self._job.grid
-        return self._waiting[:, :used], (self._turns + 1 + np.arange(count)) * self._job.period, used
+        return (
+            self._waiting[:, :used],
+            (self._turns + 1 + np.arange(count, dtype=float)) * self._job.period,
+            used,
+        )
 
     def _whole_turns(self) -> tuple[Array, Array, int]:
         """While the speed drifts, harmonics belong to the angle: resample at even angles."""

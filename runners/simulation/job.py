@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bdsim import blocks as stock
 
 from ...blocks import Harmonics, Noise, Trace
 from ...diagrams.netlist import Netlist, Node, Pin
+from .._output import progress_bar
 
 UNCONTROLLED = "x_uncontrolled"
 MAX_GRID = 100_000
@@ -39,6 +41,7 @@ class Job:
         periods: The length of the run.
         grid: Samples a period.
         accuracy: The error allowed, relative to a signal's peak.
+        progress: Whether a long run may show a progress bar.
     """
 
     netlist: Netlist
@@ -48,6 +51,14 @@ class Job:
     periods: int
     grid: int
     accuracy: float
+    progress: bool = True
+
+    def progress_bar(self) -> Any:
+        """A bar that counts periods."""
+        bar = progress_bar(self.periods, "periods")
+        if not self.progress:
+            bar.close()
+        return bar
 
     @property
     def period(self) -> float:

@@ -36,7 +36,9 @@ class LeanDiagram(Canvas):
             if block.blockclass == "continuous":
                 self._spans.append((block, slice(first, first + block.nstates)))
                 first += block.nstates
-        self._rates = [(block, block.deriv, block._inport_slots, span) for block, span in self._spans]
+        self._rates: list[Any] = [
+            (block, block.deriv, block._inport_slots, span) for block, span in self._spans
+        ]
         return True
 
     def state_map(self, continuous_state: Any = None, simstate: Any = None) -> Any:

@@ -27,7 +27,7 @@ def plot_runs(runs: Runs, ax: Any) -> Figure:
         panels[0](ax, runs)
         return ax.figure.figure
     figure = new_figure(9, 2.2 * max(len(panels) - 1, 2))
-    mosaic = [[panel, panel] for panel in panels if panel not in (_decay, _spectrum)]
+    mosaic: Any = [[panel, panel] for panel in panels if panel not in (_decay, _spectrum)]
     axes = figure.subplot_mosaic(mosaic + [[_decay, _spectrum]] * (_decay in panels))
     for panel, panel_ax in axes.items():
         panel(panel_ax, runs)
@@ -82,7 +82,8 @@ def _decay(ax: Axes, runs: Runs) -> None:
 def _spectrum(ax: Axes, runs: Runs) -> None:
     for index, run in enumerate(runs.values()):
         orders = np.arange(len(run.harmonics.amplitude))
-        ax.plot(orders + 0.6 * ((index + 0.5) / len(runs) - 0.5), run.harmonics.amplitude, "o", ms=4)
+        shift = 0.6 * ((index + 0.5) / len(runs) - 0.5)
+        ax.plot(orders + shift, run.harmonics.amplitude, "o", ms=4, clip_on=False)
     ax.bar(orders, run.harmonics.uncontrolled_amplitude, color=_GREY)
     ax.set(xlabel="harmonic", ylabel="amplitude, last period")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)

@@ -10,7 +10,6 @@ from ...blocks._checks import one_of, positive, whole
 from ...blocks._protocols import Array
 from ...blocks.oscillators import MAX_HARMONICS
 from ...diagrams.netlist import Netlist, flatten
-from .._output import progress_bar
 from .harmonics import HarmonicMeter
 from .job import MAX_GRID, UNCONTROLLED, Job, table_grid, with_uncontrolled_twin
 from .result import Simulation
@@ -30,6 +29,7 @@ def simulate(
     decimate: int = 1,
     harmonics: int = 10,
     omega: float | None = None,
+    progress: bool = True,
 ) -> Simulation:
     """Run a diagram from t = 0 and return its signals on a uniform grid. The diagram is not changed.
 
@@ -47,17 +47,13 @@ def simulate(
         decimate: Keep one output sample in this many.
         harmonics: The highest harmonic in the table.
         omega: The fundamental in rad/s, when no block has one.
+        progress: Whether a long run shows a progress bar on a terminal.
 
     Raises:
         DivergenceError: The signals grew a millionfold.
     """
-    one_of("engine", engine, MAX_PERIODS)
-    if whole("periods", periods, 1, MAX_PERIODS["compiled"]) > MAX_PERIODS[engine]:
-        raise ValueError(f"{periods:,} `periods` would take bdsim hours; set `engine` to compiled")
-    samples_per_period = whole("samples_per_period", samples_per_period, 1, MAX_GRID)
-    harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
-    if not 1e-10 <= positive("accuracy", accuracy) <= 0.1:
-        raise ValueError(f"`accuracy` must be from 1e-10 to 0.1, not {accuracy:g}")
+    check_options(engine, periods, samples_per_period, harmonics, accuracy)
+    samples_per_period, harmonics = int(samples_per_period), int(harmonics)
     netlist = _runnable(flatten(loop))
     if omega is None and netlist.omega is None:
         raise ValueError("no block of the diagram has a fundamental; give `omega`, which sets the period")
@@ -71,7 +67,7 @@ def simulate(
     checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
     netlist = netlist.upstream(pins.values())
     grid = table_grid(netlist, omega, samples_per_period, harmonics) if measured else samples_per_period
-    job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy))
+    job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress)
 
     stride = grid // samples_per_period * whole("decimate", decimate, 1, 10**12)
     rows = job.periods * grid // stride + 1 if kept else 0
@@ -82,10 +78,23 @@ def simulate(
         )
     meter = HarmonicMeter(job, harmonics) if measured else None
     stored = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
-    t = np.arange(rows) * stride * job.interval
+    t = np.arange(rows, dtype=float) * stride * job.interval
     for array in (t, *stored.values()):
         array.flags.writeable = False
     return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else None)
+
+
+def check_options(
+    engine: str, periods: int, samples_per_period: int, harmonics: int, accuracy: float
+) -> None:
+    """Refuse the options of `simulate` that are wrong for any loop."""
+    one_of("engine", engine, MAX_PERIODS)
+    if whole("periods", periods, 1, MAX_PERIODS["compiled"]) > MAX_PERIODS[engine]:
+        raise ValueError(f"{periods:,} `periods` would take bdsim hours; set `engine` to compiled")
+    whole("samples_per_period", samples_per_period, 1, MAX_GRID)
+    whole("harmonics", harmonics, 1, MAX_HARMONICS)
+    if not 1e-10 <= positive("accuracy", accuracy) <= 0.1:
+        raise ValueError(f"`accuracy` must be from 1e-10 to 0.1, not {accuracy:g}")
 
 
 def _runnable(netlist: Netlist) -> Netlist:
@@ -122,7 +131,7 @@ def _collect(
 ) -> dict[str, Array]:
     stored: dict[str, Array] = {}
     seen = 0
-    with progress_bar(job.periods, "periods") as bar:
+    with job.progress_bar() as bar:
         for chunk in chunks:
             if meter:
                 meter.add(chunk["x"], chunk[UNCONTROLLED])

@@ -45,6 +45,7 @@ def test_the_table_holds_the_steady_state(run):
     assert_allclose(table.phase_shift[2], np.angle(kept[1], deg=True), atol=0.01)
     assert_allclose(table.rejection_db[2], -20 * np.log10(abs(kept[1])), atol=0.01)
     assert np.isnan(table.ratio[3:]).all()
+    assert table.others_change == pytest.approx(np.abs(kept - 1).max(), abs=1e-4)
     assert run.rejection_db > 90
 
 
