@@ -1,0 +1,195 @@
+"""`untilt sweep`."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import (
+    CONTROLLERS,
+    FILE,
+    check_outputs,
+    force_options,
+    json_option,
+    loop_options,
+    plot_option,
+    print_json,
+)
+from .spec import LoopSpec
+
+_NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio"
+_VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "on_at")
+_FORMS = "A,B,C or LOW:HIGH:COUNT[:log] or uniform:LOW:HIGH or loguniform:LOW:HIGH or normal:MEAN:SIGMA"
+_MAX_COUNT = 1_000_000
+
+
+@click.command()
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=VALUES",
+    help=f"An option to sweep, without its dashes. VALUES is {_FORMS}. May be repeated.  "
+    "[default: delay-ratio=0:0.4:9]",
+)
+@click.option("--samples", type=int, metavar="N", help="Random draws at each point of the grid.")
+@click.option("--seed", type=int, default=0, show_default=True, help="Decides the random draws.")
+@loop_options
+@force_options
+@click.option("--periods", type=int, default=20, show_default=True, metavar="P", help="The length of a run.")
+@click.option("--engine", type=click.Choice(["bdsim", "compiled"]), default="compiled", show_default=True)
+@click.option(
+    "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
+)
+@click.option("--workers", type=int, metavar="N", help="Processes to use.  [default: one for each core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@click.option("--csv", type=FILE, help="Save the table; each row is written as it finishes.")
+@click.option("--resume", is_flag=True, help="Run only the cases that --csv does not hold yet.")
+@plot_option
+@click.option(
+    "--measure",
+    type=click.Choice(["rejection_db", "settling_time", "others_change"]),
+    help="What the plot shows.  [default: rejection_db]",
+)
+@json_option
+def command(
+    vary: tuple[str, ...],
+    scheduler: str | None,
+    plot: Path | None,
+    measure: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Simulate a grid or random draws of loops, on every core.
+
+    \b
+    Examples:
+      untilt sweep --vary alpha=0.02:0.4:20 --vary beta=-0.3:0.1:20 --plot map.png
+      untilt sweep --vary delay-ratio=uniform:0:0.3 --vary gain=normal:100:20 --samples 500 --csv runs.csv
+    """
+    from .._output import save_figure
+    from ..sweeping import SweepInterrupted, sweep
+
+    parameters = _parameters(vary or ("delay-ratio=0:0.4:9",))
+    if fixed := [name for name in parameters if options[name] is not None]:
+        raise ValueError(f"`{fixed[0]}` is both given and swept; leave it out, or name another in `vary`")
+    spec = LoopSpec.take(options)
+    check_outputs(plot=plot, csv=options["csv"], trace=spec.trace)
+    _check_ends(spec, parameters)
+
+    def make_loop(**values: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # `_check_ends` has shown them once
+            return replace(spec, **values).build_loop()
+
+    try:
+        with _cluster(scheduler):
+            result = sweep(make_loop, parameters, harmonics=max(10, *(spec.reject or (1,))), **options)
+    except SweepInterrupted as stop:
+        if not as_json:
+            click.echo(stop.finished)
+        if options["csv"] and len(stop.finished):
+            click.echo(f"{options['csv']} holds the finished rows; add --resume to go on", err=True)
+        raise
+    if plot:
+        save_figure(result.plot(measure), plot)
+    if as_json:
+        rows = zip(*result.columns.values(), strict=True)
+        print_json({**result.counts, "cases": [dict(zip(result.columns, row, strict=True)) for row in rows]})
+    else:
+        click.echo(result)
+
+
+def _parameters(texts: tuple[str, ...]) -> dict[str, Any]:
+    parameters = {}
+    for text in texts:
+        flag, _, values = text.partition("=")
+        name = flag.strip().lstrip("-").replace("-", "_")
+        if name not in _VARIABLE:
+            raise ValueError(
+                f"`vary` cannot sweep {flag!r}; it takes {', '.join(_VARIABLE).replace('_', '-')}"
+            )
+        if name in parameters:
+            raise ValueError(f"`vary` names {flag} twice; give it once")
+        try:
+            parameters[name] = _controllers(values) if name == "controller" else _values(values)
+        except ValueError as error:
+            raise ValueError(f"`vary` {text}: {error}") from None
+    return parameters
+
+
+def _controllers(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",")]
+    if not set(names) <= set(CONTROLLERS):
+        raise ValueError(f"list some of {','.join(CONTROLLERS)}")
+    return names
+
+
+def _values(text: str) -> Any:
+    import numpy as np
+
+    match [part.strip() for part in text.split(":")]:
+        case [listed]:
+            return [_number(part) for part in listed.split(",")]
+        case ["uniform" | "loguniform" | "normal" as kind, first, second]:
+            return _distribution(kind, _number(first), _number(second))
+        case [first, second, count, *scale] if scale in ([], ["log"]):
+            low, high, steps = _number(first), _number(second), _number(count)
+            if steps % 1 or not 2 <= steps <= _MAX_COUNT:
+                raise ValueError(f"COUNT must be a whole number from 2 to {_MAX_COUNT:,}")
+            if scale and min(low, high) <= 0:
+                raise ValueError("a log range must be above zero")
+            spaced = (np.geomspace if scale else np.linspace)(low, high, int(steps))
+            # 0.3, not 0.30000000000000004; and 0, not 5e-17
+            noise = 0.0 if scale else 1e-15 * max(abs(low), abs(high))
+            return [float(f"{value:.15g}") if abs(value) > noise else 0.0 for value in spaced]
+    raise ValueError(f"the values must be {_FORMS}")
+
+
+def _number(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise ValueError(f"{text!r} is not a finite number; the values must be {_FORMS}")
+
+
+def _distribution(kind: str, first: float, second: float) -> Any:
+    from scipy import stats
+
+    if kind == "normal":
+        if second <= 0:
+            raise ValueError("SIGMA must be above zero")
+        return stats.norm(first, second)
+    if second <= first or (kind == "loguniform" and first <= 0):
+        raise ValueError("LOW must be below HIGH, and for loguniform above zero")
+    return stats.uniform(first, second - first) if kind == "uniform" else stats.loguniform(first, second)
+
+
+def _check_ends(spec: LoopSpec, parameters: dict[str, Any]) -> None:
+    """Build the loops at the ends of each list, so that a mistake is refused before the work starts."""
+    ends = {
+        name: values if name == "controller" else [min(values), max(values)]
+        for name, values in parameters.items()
+        if isinstance(values, list)
+    }
+    base = {name: ends[name][0] if name in ends else float(parameters[name].median()) for name in parameters}
+    for changed in [{}, *({name: value} for name, values in ends.items() for value in values[1:])]:
+        replace(spec, **{**base, **changed}).build_loop()
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("`scheduler` needs Dask; run: pip install 'untilt[dask]'") from None
+    with Client(address, timeout=10), parallel_config(backend="dask"):
+        yield
