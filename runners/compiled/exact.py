@@ -1,6 +1,7 @@
 """One exact step of the linear part, as matrices."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -9,10 +10,11 @@ from ...blocks._protocols import Array
 from ..linear import LinearModel
 from .polynomials import DERIVATIVE, NORMS, TERMS, WIDTH, basis
 
+Indices = NDArray[np.intp]
 _AT_START, _AT_END = basis(np.array([0.0, 1.0]))
 
 
-def uncoupled_groups(model: LinearModel) -> list[Array]:
+def uncoupled_groups(model: LinearModel) -> list[Indices]:
     """Sets of states that do not feed one another, so that each has its own small exponential."""
     if not len(model.A):
         return []
@@ -20,7 +22,7 @@ def uncoupled_groups(model: LinearModel) -> list[Array]:
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def exact_step(model: LinearModel, groups: list[Array], rows: list[int], step: float) -> Array:
+def exact_step(model: LinearModel, groups: list[Indices], rows: list[int], step: float) -> Array:
     """The matrix from [state, each port's polynomial] to [next state, the polynomial of each of `rows`]."""
     order, ports = model.B.shape
     c, d = model.C[rows], model.D[rows]
@@ -28,7 +30,7 @@ def exact_step(model: LinearModel, groups: list[Array], rows: list[int], step: f
     matrix[order:, order:] = np.kron(d, np.eye(WIDTH))
     matrix[order + TERMS :: WIDTH, :order] = c
 
-    def with_terms(states: Array, signals: Array) -> Array:
+    def with_terms(states: Indices, signals: Indices) -> Indices:
         return np.append(states, order + WIDTH * signals[:, None] + np.arange(TERMS))
 
     for states in groups:

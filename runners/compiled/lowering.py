@@ -15,7 +15,7 @@ from ..linear import Element, LinearModel, describe, linear_model
 from ..linear.stock import Form, Widths, is_plain, matrices
 from ..linear.stock import _own_behaviour as own_behaviour
 from ..simulation.job import Job
-from .exact import uncoupled_groups
+from .exact import Indices, uncoupled_groups
 from .primitives import Cut, Function, Linear, Sampler
 from .stock_kernels import stock_kernel
 
@@ -36,7 +36,7 @@ class Lowered:
     windows: dict[str, Window]
 
     @cached_property
-    def groups(self) -> list[Array]:
+    def groups(self) -> list[Indices]:
         return uncoupled_groups(self.model)
 
     @property

@@ -193,7 +193,14 @@ class Plan:
         try:
             return [elements[index] for index in TopologicalSorter(feeders(0)).static_order()], False
         except CycleError:
+            pass
+        try:
             return [elements[index] for index in TopologicalSorter(feeders(TERMS)).static_order()], True
+        except CycleError as error:
+            paths = ", ".join(dict.fromkeys(self._instants[index][0] for index in error.args[1]))
+            raise ValueError(
+                f"the loop through {paths} is algebraic; put a delay above zero or a block with a state in it"
+            ) from None
 
 
 def _records(elements: list[dict[str, Any]]) -> Array:

@@ -49,8 +49,7 @@ def _register_helpers(function: Callable) -> None:
             _register_helpers(helper)
 
 
-@intrinsic
-def call(typing_context: Any, address: Any, t: Any, u: Any, x: Any, p: Any, y: Any) -> Any:
+def _call(typing_context: Any, address: Any, t: Any, u: Any, x: Any, p: Any, y: Any) -> Any:
     """Call the kernel at `address` with pointers to the starts of four arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -64,3 +63,6 @@ def call(typing_context: Any, address: Any, t: Any, u: Any, x: Any, p: Any, y: A
         return context.get_dummy_value()
 
     return types.void(types.int64, types.float64, u, x, p, y), generate
+
+
+call: Any = intrinsic(_call)

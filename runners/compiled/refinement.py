@@ -56,24 +56,23 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     count = _trial_samples(lowered, sources)
     timing = first_timing(lowered)
     trials = [_trial(lowered, sources, timing, count)]
-    for halvings in range(1, _MOST_HALVINGS + 1):
+    errors: list[float] = []
+    while not errors or (
+        errors[-1] > job.accuracy and _worth_halving(errors, count * job.interval / timing.step)
+    ):
         timing = timing.halved()
         coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
         trials.append(fine)
-        error = math.inf
         if isinstance(coarse, DivergenceError) and isinstance(fine, DivergenceError):
             raise fine
+        errors.append(math.inf)
         if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
-            error = _difference(coarse, fine, checked)
-        if error <= job.accuracy or (
-            halvings > 1 and 2 * count * job.interval > _MOST_TRIAL_STEPS * timing.step
-        ):
-            break
+            errors[-1] = _difference(coarse, fine, checked)
     if not isinstance(fine, _Trial):
         raise fine
-    if error > job.accuracy:
+    if errors[-1] > job.accuracy:
         warnings.warn(
-            f"the compiled engine reached an error of about {error:.0e}, not the `accuracy` of "
+            f"the compiled engine reached an error of about {errors[-1]:.1e}, not the `accuracy` of "
             f"{job.accuracy:g}; a signal may jump between steps or be chaotic",
             stacklevel=5,
         )
@@ -81,6 +80,12 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     finished = (trial for trial in trials if isinstance(trial, _Trial))
     onward = next(t for t in finished if _difference(t, fine, checked, count // 2) <= job.accuracy / 2)
     return onward._replace(samples=fine.samples)
+
+
+def _worth_halving(errors: list[float], steps: float) -> bool:
+    """No longer once that costs too much, or once four halvings have not even halved the error."""
+    stalled = len(errors) > 4 and errors[-1] > errors[-5] / 2
+    return len(errors) < 2 or not (stalled or len(errors) >= _MOST_HALVINGS or 2 * steps > _MOST_TRIAL_STEPS)
 
 
 def _trial(lowered: Lowered, sources: list[Source], timing: Timing, count: int) -> _Trial | RuntimeError:

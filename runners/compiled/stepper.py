@@ -29,7 +29,8 @@ _ONWARD = moved(0, 1, 1)
 
 # Nothing here allocates, and counting references to the arrays would cost more than the arithmetic.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-_inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_INLINE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_inlined = njit(**_INLINE, **_OPTIONS)
 
 
 class Machine(NamedTuple):

@@ -50,8 +50,8 @@ def _common_tick(lowered: Lowered) -> float | None:
             tick = time if tick is None else _common_step(tick, time, 1000)
             if tick is None:
                 raise ValueError(
-                    f"the clock of {element.node.path} shares no step with the other clocks or with its own "
-                    "offset; make them simple fractions of each other, or set `engine` to bdsim"
+                    f"the clock of {element.node.path.removesuffix('/(state)')} shares no step with another "
+                    "clock or its own offset; make their ratios simple, or set `engine` to bdsim"
                 )
     return tick
 
