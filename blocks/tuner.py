@@ -108,7 +108,9 @@ def _next_stage(x: Any, measured: complex, gain: float, probe: float) -> int:
     if stage == STARTING and abs(measured) < abs(_load(x, _BEFORE)):
         # The first correction is a far larger probe, so it gives a better measurement.
         _learn(x, measured - _load(x, _BEFORE), gain)
-        x[_LEVEL] = x[_BEST] = abs(_load(x, _BEFORE)) / 2
+        # One residual may be small by chance, so the quiet level starts above it.
+        before = abs(_load(x, _BEFORE))
+        x[_LEVEL] = x[_BEST] = min(before / 2, max(before / 50, 4 * abs(measured)))
         _correct(x, measured, 1.0)
         return RUNNING
     if stage == RUNNING and not _growing(x, abs(measured)):

@@ -16,7 +16,7 @@ MAX_REJECTED = 50
 
 
 def begin(
-    name: str, omega: float, gain: float, second_input: str | None = None, **design: Any
+    name: str, omega: float, gain: float, second_input: str | None = None, /, **design: Any
 ) -> tuple[Canvas, Any]:
     """An empty controller that records its arguments, and its input block."""
     canvas = Canvas(name)
@@ -65,7 +65,7 @@ def standard_couplings(j: int, alpha: float, beta: float) -> tuple[float, float]
 
 
 def leading_rate(alpha: float, lag: float) -> float:
-    """The decay rate to aim for, in units of ω, behind a delay of `lag` radians. It must be slow beside it."""
+    """The decay rate to aim for, in units of ω: slow beside a delay of `lag` radians."""
     return alpha / (1.5 + 3 * abs(alpha) * lag)
 
 

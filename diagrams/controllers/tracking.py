@@ -49,7 +49,7 @@ def tracking(
     design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
     canvas, ports = begin("tracking", omega, gain, encoder, harmonics=harmonics, **design, encoder=encoder)
     couplings = bank_couplings(harmonics, reject, omega, alpha, beta, expected_delay)
-    blocks = {
+    blocks: dict[int, Any] = {
         j: TrackingHj(j, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
         for j, pair in couplings.items()
     }
