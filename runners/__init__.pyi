@@ -1,10 +1,61 @@
+from .analysis import (
+    Analysis,
+    FrequencyResponse,
+    StabilityMap,
+    Tuning,
+    WorstCase,
+    analyze,
+    frequency_response,
+    is_stable,
+    open_loop,
+    stability_map,
+    to_control,
+    tune,
+)
+from .hardware import CExport, DriftWarning, SampledController, SampledStability, discretize, export_c
+from .paper import figures
+from .readers import HeightMap, Recording, estimate_fundamental, read_height_map, read_recording, write_gsf
+from .scanning import Scan, ScanImage, grating, scan
 from .simulation import Comparison, DivergenceError, HarmonicTable, Simulation, compare, simulate
+from .sweeping import Sweep, SweepInterrupted, sweep
 
 __all__ = [
+    "Analysis",
+    "CExport",
     "Comparison",
     "DivergenceError",
+    "DriftWarning",
+    "FrequencyResponse",
     "HarmonicTable",
+    "HeightMap",
+    "Recording",
+    "SampledController",
+    "SampledStability",
+    "Scan",
+    "ScanImage",
     "Simulation",
+    "StabilityMap",
+    "Sweep",
+    "SweepInterrupted",
+    "Tuning",
+    "WorstCase",
+    "analyze",
     "compare",
+    "discretize",
+    "estimate_fundamental",
+    "export_c",
+    "figures",
+    "frequency_response",
+    "grating",
+    "is_stable",
+    "open_loop",
+    "read_height_map",
+    "read_recording",
+    "scan",
     "simulate",
+    "stability_map",
+    "sweep",
+    "to_control",
+    "tune",
+    "write_gsf",
 ]

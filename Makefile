@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# mypy and MkDocs cannot follow the mapping of three folders into one package, so they get links.
+LINKS := build/links
+
+.PHONY: demo test lint docs bench pictures
+
+demo: $(VENV)/.core
+	$(BIN)/untilt simulate --plot demo.png
+	@echo "The plot is in demo.png."
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/.lint $(LINKS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	MYPYPATH=$(LINKS) $(BIN)/mypy -p untilt
+
+docs: $(VENV)/.docs $(LINKS)
+	$(BIN)/mkdocs build --strict --config-file .mkdocs.yml
+
+bench: $(VENV)/.bench
+	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+
+pictures: $(VENV)/.core
+	for script in docs/examples/gallery.py docs/examples/*_picture*.py; do $(BIN)/python $$script || exit 1; done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.%: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(LINKS):
+	mkdir -p $@/untilt
+	for part in blocks diagrams runners; do ln -s ../../../$$part $@/untilt/$$part; done
