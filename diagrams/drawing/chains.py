@@ -35,7 +35,7 @@ def _standing(end: Symbol) -> tuple[bool, bool]:
 
 class _Cutter:
     def __init__(self, scheme: Scheme, shuffler: random.Random | None) -> None:
-        self.symbols = scheme.symbols
+        self.symbols = [symbol for symbol in scheme.symbols if symbol.shape is not Shape.ELLIPSIS]
         self.leaving, self.entering = scheme.wires_from(), scheme.wires_into()
         self.unplaced_wires = dict.fromkeys(wire for wires in self.entering.values() for wire in wires)
         self.placed: dict[Symbol, None] = {}
@@ -103,7 +103,7 @@ class _Cutter:
         ways = [[last]]
         while (symbol := ways[-1][0].source.symbol) is not start:
             way = ways.pop()
-            if symbol not in seen and symbol.shape is not Shape.ELLIPSIS:
+            if symbol not in seen:
                 seen.add(symbol)
                 wires = self.entering[symbol]
                 order = wires[::-1] if symbol.tall else shuffler.sample(wires, len(wires))
@@ -136,7 +136,7 @@ class _Cutter:
         for symbol in queue:
             for wire in (self.leaving if forward else self.entering)[symbol]:
                 other = (wire.target if forward else wire.source).symbol
-                if other not in distance and other not in self.placed:
+                if other not in distance and other not in self.placed and other.shape is not Shape.ELLIPSIS:
                     distance[other] = distance[symbol] + 1
                     queue.append(other)
         return distance

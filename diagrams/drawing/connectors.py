@@ -39,14 +39,11 @@ def _wires_to_cut(scheme: Scheme) -> dict[Wire, None]:
         end = wire.target
         while len(end.symbol.input_marks) == len(leaving[end.symbol]) == 1:
             end = leaving[end.symbol][0].target
-        carries_on = end == wire.target and end.number == 0 and not end.symbol.tall
+        in_bank = [onward.target.symbol.tall for onward in leaving[end.symbol]] == [True]
+        carries_on = end == wire.target and end.number == 0 and not (end.symbol.tall or in_bank)
         return len(end.symbol.input_marks) > 1 and not carries_on
 
-    return {
-        wire: None
-        for wire in scheme.wires
-        if uses[wire.source] > 1 and wire.target.symbol.shape is not Shape.ELLIPSIS and feeds_term(wire)
-    }
+    return {wire: None for wire in scheme.wires if uses[wire.source] > 1 and feeds_term(wire)}
 
 
 def _unique_names(scheme: Scheme, netlist: Netlist, sources: list[Port]) -> dict[Port, Label]:
@@ -54,15 +51,15 @@ def _unique_names(scheme: Scheme, netlist: Netlist, sources: list[Port]) -> dict
     starts = [symbol for symbol in scheme.symbols if symbol.shape is Shape.TERMINAL and symbol.output_marks]
     shown = {Port(symbol): symbol.label for symbol in starts} | scheme.names
     nodes = {**netlist.nodes, **netlist.groups}
-    blocks = {source: nodes[source.symbol.path].block for source in sources if source not in shown}
-    for source, block in blocks.items():
-        shown[source] = name_label(given_name(block) + f"[{source.number}]" * (block.nout > 1))
+    unnamed = {source: nodes[source.symbol.path] for source in sources if source not in shown}
+    for source, node in unnamed.items():
+        shown[source] = name_label(given_name(node) + f"[{source.number}]" * (node.block.nout > 1))
     entering = scheme.wires_into()
-    for source, block in blocks.items():
-        before = shown.get(entering[source.symbol][0].source) if isinstance(block, Delay) else None
+    for source, node in unnamed.items():
+        before = shown.get(entering[source.symbol][0].source) if isinstance(node.block, Delay) else None
         if before and before.glyphs is not None:
             opening = before.text[:-1] if before.text.endswith(")") else f"{before.text}(t"
-            shown[source] = formula(f"{opening}-{lag(block)})")
+            shown[source] = formula(f"{opening}-{lag(node.block)})")
     count = Counter(label.text for label in shown.values())
     return {
         source: shown[source]

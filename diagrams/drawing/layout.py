@@ -19,7 +19,7 @@ from .view import holders, opened_groups
 from .weaving import weave
 
 _MOST_TRIES = 24
-_CHAINS_TRIED = 200  # in all tries together; a count, not a time, so that the result repeats
+_WIRES_TRIED = 500  # in all tries together; a count, not a time, so that the result repeats
 _FINALISTS = 4
 _POINTS_A_COST = 40.0
 _TANGLED = 4  # crossings, or one for every twenty symbols if that is more
@@ -49,7 +49,8 @@ def lay_out(
 
 def _arrange(scheme: Scheme) -> Sheet:
     """Separate parts go one under another, or side by side where they are narrow."""
-    parts = [_best_sheet(part) for part in scheme.parts()]
+    tries = min(_MOST_TRIES, _WIRES_TRIED // len(scheme.wires or [0]))
+    parts = [_best_sheet(part, tries) for part in scheme.parts()]
     boxes = [part.bounds() for part in parts]
     area = sum(box.grown(_PART_GAP / 2).width * box.grown(_PART_GAP / 2).height for box in boxes)
     width = max(1.3 * math.sqrt(area), *(box.width for box in boxes))
@@ -62,10 +63,10 @@ def _arrange(scheme: Scheme) -> Sheet:
     return sheet
 
 
-def _best_sheet(scheme: Scheme) -> Sheet:
+def _best_sheet(scheme: Scheme, tries: int) -> Sheet:
     """Try several ways to cut the scheme into chains, and keep the plainest picture."""
     cuts = [list(chains(scheme))]
-    for seed in range(min(_MOST_TRIES, _CHAINS_TRIED // len(cuts[0])) - 1):
+    for seed in range(tries - 1):
         if (cut := list(chains(scheme, random.Random(seed)))) not in cuts:
             cuts.append(cut)
     weaves = sorted((weave(scheme, cut) for cut in cuts), key=lambda woven: woven.cost())[:_FINALISTS]
@@ -99,7 +100,7 @@ def _shade(sheet: Sheet, netlist: Netlist, path: str) -> None:
     foreign = [body.box for symbol, body in sheet.bodies.items() if symbol not in inside] + sheet.panels
     if any(panel.meets(box) for box in foreign):
         return
-    label = title(netlist.groups[path].block)
+    label = title(netlist.groups[path])
     taken = foreign + boxes + [writing.box for writing in sheet.writings]
     for points in sheet.wires.values():
         taken += [Rectangle.holding([Rectangle(*a, *a), Rectangle(*b, *b)]) for a, b in pairwise(points)]

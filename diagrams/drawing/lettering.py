@@ -4,6 +4,7 @@ import re
 import textwrap
 import unicodedata
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -25,7 +26,8 @@ _MATH_SETTINGS: dict = {
     key: matplotlib.rcParamsDefault[key] for key in ("mathtext.default", "mathtext.fallback")
 }
 _GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
-_VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]))?")
+_GREEK += "|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
+_VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]{{1,12}}))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def formula(source: str, size: float = SIZE) -> Label:
     try:
         if len(source) > _LONGEST_FORMULA:
             raise ValueError("too long")
-        with matplotlib.rc_context(_MATH_SETTINGS):
+        with _default_mathtext():
             vertices, codes = text_to_path.get_text_path(font, f"${source}$", ismath=True)
     except (ValueError, RecursionError):
         raise ValueError(
@@ -66,6 +68,11 @@ def formula(source: str, size: float = SIZE) -> Label:
     low, high = inked.min(axis=0), inked.max(axis=0)
     width, height = (high - low).round(2).tolist()
     return Label(source, width, height, size, glyphs=Path(points - (low + high) / 2, codes))
+
+
+def _default_mathtext() -> AbstractContextManager:
+    changed: dict = {key: value for key, value in _MATH_SETTINGS.items() if matplotlib.rcParams[key] != value}
+    return matplotlib.rc_context(changed) if changed else nullcontext()
 
 
 @lru_cache(maxsize=4096)
@@ -86,6 +93,8 @@ def variable(name: str) -> str | None:
     if not match:
         return None
     letter, index = match[1] or f"\\{match[2]}", match[3] or match[4]
+    if match[4] and len(index) > 1:
+        index = rf"\mathrm{{{index}}}"
     return f"{letter}_{{{index}}}" if index else letter
 
 
@@ -103,7 +112,11 @@ def icon(name: str, *lines: list[tuple[float, float]]) -> Label:
 def font_for(text: str, size: float) -> FontProperties:
     """Matplotlib's own fonts, then installed ones for the letters that those lack."""
     families = dict.fromkeys([_BUNDLED_FONTS[0], *filter(None, map(_family_with, text)), "serif"])
-    return FontProperties(list(families), "normal", "normal", "normal", "normal", size)
+    return _upright(list(families), size)
+
+
+def _upright(families: list[str], size: float) -> FontProperties:
+    return FontProperties(family=families, style="normal", weight="normal", stretch="normal", size=size)
 
 
 def _visible(letter: str) -> str:
@@ -137,7 +150,7 @@ def _family_with(letter: str) -> str | None:
 
 def _has(family: str, letter: str) -> bool:
     try:
-        file = font_manager.findfont(FontProperties([family], "normal", "normal", "normal", "normal", SIZE))
+        file = font_manager.findfont(_upright([family], SIZE))
         return bool(font_manager.get_font(file).get_char_index(ord(letter)))
     except (OSError, RuntimeError):  # a bitmap font, or one that has been removed
         return False

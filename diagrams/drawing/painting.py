@@ -2,6 +2,7 @@
 
 import math
 import pathlib
+import re
 import warnings
 from collections import defaultdict
 from itertools import pairwise
@@ -24,7 +25,7 @@ from .sheet import Body, Point, Rectangle, Sheet
 
 _MARGIN = 8.0
 _DPI = 300
-_MOST_PIXELS = 16e6
+_MOST_PIXELS = 12e6
 _LONGEST_SIDE = 30_000
 _SAVING = {
     "svg.hashsalt": "untilt",
@@ -32,7 +33,11 @@ _SAVING = {
     "pdf.fonttype": 42,
     "font.serif": ["STIXGeneral", "Times New Roman", "Times"],
 }
-_UNDATED: dict[str, dict] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+_FORMATS: dict[str, dict] = {
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
+}
 
 
 def paint(sheet: Sheet, ax: Axes | None) -> Figure:
@@ -61,15 +66,20 @@ def save(figure: Figure, path: pathlib.Path) -> None:
     ):
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure.savefig(
-            scratch, format=kind, dpi=_dpi(figure.get_size_inches(), _DPI), metadata=_UNDATED[kind]
-        )
+        figure.savefig(scratch, format=kind, dpi=_dpi(figure.get_size_inches(), _DPI), **_FORMATS[kind])
+        if kind == "svg" and scratch.is_file():
+            scratch.write_bytes(re.sub(rb'<path d="[^"]*', _shorter, scratch.read_bytes()))
+
+
+def _shorter(path: re.Match[bytes]) -> bytes:
+    """A hundredth of a point is fine enough, and halves the file."""
+    return re.sub(rb"(\.\d\d)\d+", rb"\1", path[0]).replace(b" \n", b"")
 
 
 def branch_dots(sheet: Sheet) -> list[Point]:
     """The points where a signal goes more than one way."""
     signals: dict[Port, list[list[Point]]] = defaultdict(list)
-    for wire, points in _drawn_wires(sheet).items():
+    for wire, points in sheet.wires.items():
         signals[wire.source].append(points)
     dots = []
     for wires in signals.values():
@@ -119,14 +129,6 @@ class _Words(Text):
         super().draw(renderer)
 
 
-def _drawn_wires(sheet: Sheet) -> dict:
-    return {
-        wire: points
-        for wire, points in sheet.wires.items()
-        if all(port.symbol.shape is not Shape.ELLIPSIS for port in wire)
-    }
-
-
 def _once_each(runs: list[tuple[Point, Point]]) -> list[Path]:
     """Branches share stretches of wire, which would look darker if each were drawn."""
     merged: list[list[Point]] = []
@@ -144,8 +146,8 @@ def _once_each(runs: list[tuple[Point, Point]]) -> list[Path]:
 
 def _artists(sheet: Sheet) -> list[Any]:
     lines, solids, outlines, glyphs, words = [], [], [], [], []
-    runs = []
-    for points in _drawn_wires(sheet).values():
+    runs: list[tuple[Point, Point]] = []
+    for points in sheet.wires.values():
         tip = np.array(points[-1])
         along = np.sign(tip - points[-2])
         base, across = tip - 6.5 * along, 2.2 * along[::-1]
@@ -192,7 +194,7 @@ def _outline(shape: Shape, body: Body) -> Path:
 
 
 def _rounded(box: Rectangle, radius: float) -> Path:
-    return BoxStyle("round", pad=0, rounding_size=radius)(box.left, box.bottom, box.width, box.height, 1)
+    return BoxStyle.Round(pad=0, rounding_size=radius)(box.left, box.bottom, box.width, box.height, 1)
 
 
 def _polygon(corners: list[Any]) -> Path:

@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from functools import cache
+from itertools import pairwise
 
+from .costs import crossings
 from .grid import Column, Row
 from .lettering import BLANK, Label
 from .scheme import Port, Shape, Symbol
@@ -13,6 +15,7 @@ from .weaving import Stop, Weave
 _CLEAR = 7.0  # round everything; twice this lies between neighbours
 _ARROW_ROOM = 12.0
 _MARK_GAP = 3.5
+_PORT_PITCH = 22.0
 
 
 def place(weave: Weave) -> Sheet:
@@ -45,19 +48,21 @@ def _fitting_share(height: float, base: float) -> float:
 class _Placer:
     def __init__(self, weave: Weave) -> None:
         self.grid = grid = weave.grid
+        routes = {
+            wire: way for wire, way in weave.routes.items() if wire.source.symbol.shape is not Shape.ELLIPSIS
+        }
         self.sizes = {column: _size(symbol) for symbol, column in weave.columns.items()}
         self._match_widths()
         self.marks: dict[Stop, list[tuple[Label, Point, Port | None]]] = defaultdict(list)
         self.row_rank = {row: place for place, row in enumerate(grid.rows)}
-        for wire, route in weave.routes.items():
-            if wire.source.symbol.shape is not Shape.ELLIPSIS:
-                self._mark_input(wire.target, route)
+        for wire, route in routes.items():
+            self._mark_input(wire.target, route)
         for source, row in weave.outlets.items():
             column, label = weave.columns[source.symbol], source.symbol.output_marks[source.number]
             self.marks[row, column].append((label, self._beside(column, label, row.direction), None))
         self.x, self.y = space(grid, cache(self._reach))
 
-        self.sheet = Sheet(crossings=int(grid.crossings().sum()))
+        self.sheet = Sheet(crossings=int(crossings(grid).sum()))
         for column, rows in grid.rows_of.items():
             if column.symbol:
                 self._add_body(column, column.symbol)
@@ -67,13 +72,13 @@ class _Placer:
         for (row, column), marks in self.marks.items():
             for label, (x, y), port in marks:
                 self.sheet.write(label, self.x[column] + x, self.y[row] + y, port)
-        self.sheet.wires = {wire: self._points(route) for wire, route in weave.routes.items()}
+        self.sheet.wires = {wire: self._points(route) for wire, route in routes.items()}
 
     def _match_widths(self) -> None:
         """Like blocks that feed one tall symbol get one width, so that they line up."""
         banks = defaultdict(list)
         for members in self.grid.members.values():
-            for column, following in zip(members, members[1:], strict=False):
+            for column, following in pairwise(members):
                 if following.tall and column.symbol and column.symbol.shape is not Shape.TERMINAL:
                     shape = column.symbol.shape
                     banks[following, Shape.BOX if shape is Shape.ELLIPSIS else shape].append(column)
@@ -109,8 +114,14 @@ class _Placer:
         if row is None:
             return Reach(width / 2 + _CLEAR, width / 2 + _CLEAR, 0, 0)
         body = Rectangle.around(0, 0, width, height).grown(_CLEAR)
+        if column.tall:
+            places = [self.row_rank[other] for other in self.grid.rows_of[column]]
+            if self.row_rank[row] > min(places):
+                body = body._replace(top=_PORT_PITCH / 2)
+            if self.row_rank[row] < max(places):
+                body = body._replace(bottom=-_PORT_PITCH / 2)
         boxes = [body]
-        if column.symbol.input_marks:
+        if column.symbol.shape is not Shape.TERMINAL or column.symbol.input_marks:
             boxes.append(body.moved(row.direction * (_CLEAR - _ARROW_ROOM), 0))
         for label, spot, _ in self.marks.get((row, column), []):
             boxes.append(Rectangle.around(*spot, label.width, max(label.height, 6)).grown(4))

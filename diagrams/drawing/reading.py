@@ -3,16 +3,17 @@
 from typing import Any
 
 from bdsim import blocks as stock
+from bdsim.components import SourceBlock
 
 from ...blocks import Delay
 from ..netlist import LOOSE, Group, Netlist, Node, Pin
-from .labels import block_label, given_name, has_name, lag, subsystem_label, title
+from .labels import block_label, given_name, has_name, is_plain, lag, subsystem_label, title
 from .lettering import BLANK, SMALL, Label, formula, name_label, plain, variable
 from .scheme import Port, Scheme, Shape, Symbol, Wire
 from .view import Folded, fold_banks, holders, shown_nodes, shown_pin
 
-MOST_BLOCKS = 500
-MOST_WIRES = 1500
+_MOST_BLOCKS = 500
+_MOST_WIRES = 1500
 
 
 def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Scheme:
@@ -20,6 +21,7 @@ def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Schem
     nodes, dropped = fold_banks(nodes) if fold else (nodes, set())
     _check_size(nodes, len(dropped))
     names = _signal_names(netlist, opened)
+    used = {pin for node in nodes for pin in node.inputs}
     scheme = Scheme()
     outputs: dict[Pin, Port] = {}
     inputs: list[tuple[Pin, Port]] = []
@@ -28,19 +30,21 @@ def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Schem
         if _is_terminal(node, names):
             for port in range(node.block.nout):
                 pin = Pin(node.path, port)
-                label = _terminal_label(node.block, port, node.block.nout, names.pop(pin, None))
+                label = _terminal_label(node, port, node.block.nout, names.pop(pin, None))
                 scheme.symbols.append(Symbol(node.path, Shape.TERMINAL, label, (), (BLANK,), node.parent))
                 outputs[pin] = Port(scheme.symbols[-1])
             for port in ports:
                 given = node.block._inport_names
                 name = name_label(str(given[port])) if given else names.get(node.inputs[port])
-                label = _terminal_label(node.block, port, len(ports), name)
+                label = _terminal_label(node, port, len(ports), name)
                 scheme.symbols.append(Symbol(node.path, Shape.TERMINAL, label, (BLANK,), (), node.parent))
                 inputs.append((node.inputs[port], Port(scheme.symbols[-1])))
         else:
-            symbol = _symbol(netlist, node, ports, numeric)
+            pins = [Pin(node.path, port) for port in range(node.block.nout)]
+            pins = [pin for pin in pins if pin in used or pin in names] or pins
+            symbol = _symbol(netlist, node, ports, [pin.port for pin in pins], numeric)
             scheme.symbols.append(symbol)
-            outputs |= {Pin(node.path, port): Port(symbol, port) for port in range(len(symbol.output_marks))}
+            outputs |= {pin: Port(symbol, pin.port) for pin in pins}
             inputs += [(node.inputs[port], Port(symbol, place)) for place, port in enumerate(ports)]
 
     scheme.names = {outputs[pin]: label for pin, label in names.items() if pin in outputs}
@@ -49,7 +53,6 @@ def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Schem
             scheme.start_at_terminal(target)
         else:
             scheme.wires.append(Wire(outputs[pin], target))
-    used = {pin for pin, _ in inputs}
     for pin, source in outputs.items():
         if pin not in used:
             scheme.end_at_terminal(source, names.get(pin, BLANK))
@@ -68,13 +71,13 @@ def _signal_label(name: str, source: Any) -> Label:
 
 
 def _check_size(nodes: list[Node], dropped: int) -> None:
-    wires = sum(len(node.inputs) + max(getattr(node.block, "nout", 1) - 1, 0) for node in nodes) - dropped
+    wires = sum(len(node.inputs) + max(node.block.nout - 1, 0) for node in nodes) - dropped
     if not nodes:
         raise ValueError("the diagram has no blocks; add some before drawing it")
-    if len(nodes) > MOST_BLOCKS or wires > MOST_WIRES:
+    if len(nodes) > _MOST_BLOCKS or wires > _MOST_WIRES:
         raise ValueError(
-            f"the picture would show {len(nodes):,} blocks and {wires:,} wires, and the limits are {MOST_BLOCKS} "
-            f"and {MOST_WIRES:,}; leave banks folded and subsystems closed, or draw a part"
+            f"the picture would show {len(nodes):,} blocks and {wires:,} wires, and the limits are "
+            f"{_MOST_BLOCKS} and {_MOST_WIRES:,}; leave banks folded and subsystems closed, or draw a part"
         )
 
 
@@ -101,44 +104,47 @@ def _is_terminal(node: Node, names: dict[Pin, Label]) -> bool:
     """Ports, and sources whose signal has a name, show as that name alone."""
     if isinstance(node.block, stock.InPort | stock.OutPort):
         return True
-    simple_source = not node.inputs and node.block.nout == 1 and not isinstance(node, Group)
+    simple_source = isinstance(node.block, SourceBlock) and node.block.nout == 1
     return simple_source and Pin(node.path) in names and not getattr(node.block, "symbol", None)
 
 
-def _terminal_label(block: Any, port: int, ports: int, name: Label | None) -> Label:
+def _terminal_label(node: Node, port: int, ports: int, name: Label | None) -> Label:
     if name:
         return name
-    stem = given_name(block) if has_name(block) else "in" if block.nout else "out"
+    stem = given_name(node) if has_name(node) else "in" if node.block.nout else "out"
     return plain(f"{stem} {port}") if ports > 1 else name_label(stem)
 
 
-def _symbol(netlist: Netlist, node: Node, ports: list[int], numeric: bool) -> Symbol:
+def _symbol(netlist: Netlist, node: Node, ports: list[int], outlets: list[int], numeric: bool) -> Symbol:
+    """The symbol for a node, of which these inputs and outputs show."""
     block = node.block
     if isinstance(block, Folded):
-        return Symbol(node.path, Shape.ELLIPSIS, BLANK, (BLANK,), (BLANK,), node.parent)
+        return Symbol(node.path, Shape.ELLIPSIS, BLANK, (), (BLANK,), node.parent)
     many = len(ports) > 3
     inner_names = block.inport._outport_names if isinstance(node, Group) else None
-    marks = _port_marks(block._inport_names or inner_names, len(ports))
+    interchangeable = isinstance(block, stock.Sum | stock.Prod)
+    marks = () if interchangeable else _port_marks(block._inport_names or inner_names, len(ports))
     if isinstance(block, stock.Sum):
         shape, label = (Shape.BAR, formula(r"\Sigma", 13)) if many else (Shape.CIRCLE, BLANK)
         marks = tuple(formula(block.signs[port], SMALL) for port in ports)
     elif isinstance(block, stock.Prod):
         shape, label = (Shape.BAR, formula(r"\Pi", 13)) if many else (Shape.CIRCLE, formula(r"\times", 13))
-        marks = tuple(formula(r"\div", SMALL) if op == "/" else BLANK for op in block.ops)
+        marks = tuple(formula(r"\div", 12) if op == "/" else BLANK for op in block.ops)
     elif isinstance(node, Group):
         inside = [member.block for member in netlist.nodes.values() if node.path in holders(netlist, member)]
-        shape, label = Shape.BOX, subsystem_label(block, inside)
+        shape, label = Shape.BOX, subsystem_label(node, inside)
     elif isinstance(block, stock.Mux | stock.DeMux):
-        shape, label = Shape.TALL_BOX, title(block)
+        shape, label = Shape.TALL_BOX, title(node)
     else:
         shape, label = (
-            Shape.TRIANGLE if isinstance(block, stock.Gain) else Shape.BOX,
-            block_label(block, numeric),
+            Shape.TRIANGLE if is_plain(block, stock.Gain) else Shape.BOX,
+            block_label(node, numeric),
         )
-    if shape is Shape.BOX and (many or block.nout > 1):
+    if shape is Shape.BOX and (many or len(outlets) > 1):
         shape = Shape.TALL_BOX
-    numbered = (BLANK,) * block.nout if block._outport_names else _port_marks(None, block.nout)
-    return Symbol(node.path, shape, label, marks, numbered, node.parent)
+    plain_outlets = block._outport_names or outlets == [0]
+    numbered = (BLANK,) * block.nout if plain_outlets else _port_marks(None, block.nout)
+    return Symbol(node.path, shape, label, marks, numbered, node.parent, folded=len(ports) < len(node.inputs))
 
 
 def _port_marks(names: Any, count: int) -> tuple[Label, ...]:

@@ -32,6 +32,8 @@ class Symbol:
     parent: str = ""
     minor: bool = False
     """A connector or a loose end, which the main path avoids."""
+    folded: bool = False
+    """Dots stand for some of its inputs, so their order carries a meaning."""
 
     @property
     def tall(self) -> bool:

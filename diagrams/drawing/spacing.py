@@ -9,7 +9,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
+from .costs import crossings
 from .grid import Column, Grid, Row, ranks
+from .scheme import Shape
 
 _LEAN = 1e-4
 Key = tuple[int, int]
@@ -50,6 +52,13 @@ def _keys(grid: Grid) -> dict[Column, Key]:
         for at, column in enumerate(members):
             anchor = next((other for other in placed if other >= at), placed[-1] if placed else 0)
             keys[column] = (rank.get(members[anchor], 0), (at - anchor) * row.direction)
+    # A fold's dots reach as far out as the blocks they stand between, so that they get a level to themselves.
+    for row, (first, *others) in grid.members.items():
+        if first.symbol and first.symbol.shape is Shape.ELLIPSIS:
+            bar = others[-1]
+            lanes = [pair for lane in grid.rows_of[bar] for pair in pairwise(grid.members[lane])]
+            bank = [keys[column] for column, following in lanes if following is bar and column.symbol]
+            keys[first] = (min if row.direction > 0 else max)(bank)
     return keys
 
 
@@ -57,7 +66,7 @@ def _levels(grid: Grid, keys: dict[Column, Key]) -> dict[Row, int]:
     """Rows that overlap keep their order; the others may share a level."""
     slot = ranks(sorted(set(keys.values())))
     above = np.full(len(slot), -1)
-    gaps = {}
+    gaps: dict[tuple[int, int], float] = {}
     for k, row in enumerate(grid.rows):
         slots = [slot[keys[column]] for column in grid.members[row]]
         covered = slice(min(slots), max(slots) + 1)
@@ -87,9 +96,9 @@ def _across(
         if is_step:
             straight.add((level[row], *ordered))
         for left, right in pairwise(ordered):
-            weight = (
-                4 if row is grid.main or is_step else 1.25 if (left, right)[row.direction > 0].tall else 1
-            )
+            source, target = (left, right)[:: row.direction]
+            hugs_bar = target.tall and source.symbol is not None
+            weight = 4 if row is grid.main or is_step else 3 if hugs_bar else 1
             pull[index[left]] -= weight
             pull[index[right]] += weight
 
@@ -116,7 +125,7 @@ def _across(
     x = solve(
         along_rows + [(k, [column for column in line if column not in inner]) for k, line in enumerate(cells)]
     )
-    if not grid.crossings().any():
+    if not crossings(grid).any():
         return x
     return solve(
         [(k, sorted(line, key=lambda column: (x[column], keys[column]))) for k, line in enumerate(cells)]

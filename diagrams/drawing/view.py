@@ -13,7 +13,9 @@ SHORTEST_FOLD = 5
 
 
 class Folded:
-    """Stands in a node for the blocks that a fold hides."""
+    """Stands for the blocks that a fold hides. Its wire, never drawn, keeps it in its place."""
+
+    nout = 1
 
 
 def opened_groups(netlist: Netlist, opened: bool | str | Iterable[str]) -> set[str]:
@@ -71,7 +73,7 @@ def fold_banks(nodes: list[Node]) -> tuple[list[Node], set[tuple[str, int]]]:
         if isinstance(junction.block, stock.Sum):
             for bank in _banks(junction, by_path, uses):
                 first, *others = (by_path[junction.inputs[port].path] for port in bank[2:-1])
-                by_path[first.path] = Node(first.path, Folded(), first.inputs[:1], first.parent)
+                by_path[first.path] = Node(first.path, Folded(), (), first.parent)
                 for node in others:
                     del by_path[node.path]
                 dropped |= {(junction.path, port) for port in bank[3:-1]}
@@ -83,7 +85,13 @@ def _banks(junction: Node, by_path: dict[str, Node], uses: Counter[str]) -> list
 
     def kind(port: int) -> object:
         node = by_path.get(junction.inputs[port].path)
-        if not node or uses[node.path] > 1 or node.block.nout > 1 or not node.inputs or LOOSE in node.inputs:
+        if (
+            not node
+            or uses[node.path] > 1
+            or junction.inputs[port].port
+            or not node.inputs
+            or LOOSE in node.inputs
+        ):
             return port
         # The dots promise that no harmonic is missing between them.
         harmonic = getattr(node.block, "j", None)

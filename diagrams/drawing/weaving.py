@@ -1,15 +1,17 @@
 """Putting chains on a grid, one after another, each where it crosses least."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from .chains import Chain
-from .grid import FORBIDDEN, Column, Grid, Row, ranks
+from .costs import FORBIDDEN, settle, total_cost
+from .grid import Column, Grid, Row, ranks
 from .scheme import Port, Scheme, Shape, Symbol, Wire
 
 _DETOUR = 3.0
 _AGAINST_THE_FLOW = 8.0
+_GOOD_ENOUGH = 1.0
 _POLISH_ROUNDS = 4
 
 Stop = tuple[Row, Column]
@@ -29,11 +31,10 @@ class Weave:
     penalty: float = 0.0
 
     def copy(self) -> "Weave":
-        tables = (self.columns, self.routes, self.outlets, self.trunks)
-        return Weave(self.grid.copy(), *map(dict, tables), self.penalty)  # type: ignore[arg-type, call-arg]
+        return replace(self, **{name: part.copy() for name, part in vars(self).items() if name != "penalty"})
 
     def cost(self) -> float:
-        return self.grid.cost() + self.penalty
+        return total_cost(self.grid) + self.penalty
 
 
 def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
@@ -41,13 +42,20 @@ def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
     main, *others = chains
     result = Weave(Grid(Row(+1)))
     result.grid.add_row(result.grid.main, weaver.line_up(result, main, result.grid.main))
+    cost = 0.0
     for chain in others:
-        result = min(weaver.ways_to_add(result, chain), key=Weave.cost)
+        ways = []
+        for way in weaver.ways_to_add(result, chain):
+            ways.append((way.cost(), way))
+            if ways[-1][0] < cost + _GOOD_ENOUGH:
+                break
+        cost, result = min(ways, key=lambda pair: pair[0])
     grid = result.grid
     for _ in range(_POLISH_ROUNDS):
-        if not sum(grid.settle(line) for line in [*grid.rows, *grid.columns] if line is not grid.main):
+        lines: list[Row | Column] = [*grid.rows, *grid.columns]
+        if not sum(settle(grid, line) for line in lines if line is not grid.main):
             break
-    assert grid.cost() < FORBIDDEN
+    assert total_cost(grid) < FORBIDDEN
     return result
 
 
@@ -150,7 +158,7 @@ class _Weaver:
             return False
         if head and tail and not _put_in_order(grid, *[column for _, column in ends][::direction]):
             return False
-        row = Row(direction, _side(grid, [row for row, _ in ends], direction, bool(tail)))
+        row = Row(direction, _side(grid, ends, direction, bool(tail)))
         if len(ends) == 1 and direction != ends[0][0].direction:
             weave.penalty += _AGAINST_THE_FLOW
         members = self.line_up(weave, chain, row)
@@ -174,8 +182,12 @@ class _Weaver:
         stubs = [
             stub for stub, column in [*head[:1], *tail[-1:]] if column.tall and stub not in (row, column.home)
         ]
-        for line in [row, *stubs, *(column for _, column in ends), row]:
-            grid.settle(line)
+        columns = [column for _, column in ends]
+        # The row starts at the bottom. A detour is first fitted to that, so that loops nest below.
+        lines: list[Row | Column] = [*stubs, *columns] if stubs else []
+        lines += [row, *stubs, *columns, row]
+        for line in lines:
+            settle(grid, line)
         return True
 
 
@@ -184,11 +196,11 @@ def _home(column: Column) -> Row:
     return column.home
 
 
-def _side(grid: Grid, anchors: list[Row], direction: int, comes_back: bool) -> int:
+def _side(grid: Grid, ends: list[Stop], direction: int, comes_back: bool) -> int:
     """Feedback belongs below the main path; feedforward and disturbances belong above."""
     if direction < 0:
-        return +1 if comes_back and len(anchors) == 2 else 0
-    return -1 if comes_back and all(row is grid.main for row in anchors) else 0
+        return +1 if comes_back and len(ends) == 2 else 0
+    return -1 if comes_back and all(row is grid.main and not column.tall for row, column in ends) else 0
 
 
 def _put_in_order(grid: Grid, left: Column, right: Column) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from untilt import diagrams
 from untilt.diagrams import closed_loop, draw, new_diagram
 
-VARIANTS = ("single", "truncated", "infinite", "ddae", "windowed")
+VARIANTS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
 
 
 def pid_loop():
