@@ -28,7 +28,7 @@ def to_control(
 ) -> Any:
     """The response between two signals as python-control's `StateSpace`, with every delay approximated.
 
-    An approximation of order n holds up to about n/τ rad/s. For exact data use `FrequencyResponse.to_control`.
+    Order n holds up to about n/τ rad/s. For exact data use `FrequencyResponse.to_control`.
 
     Args:
         diagram: Any diagram whose blocks between the two signals are linear.

@@ -40,7 +40,7 @@ class Family:
         return np.where(np.isfinite(found), found.real + 1j * heights, -np.inf)
 
     def count(self, sigma: float, t: Any) -> tuple[Any, Any, Any]:
-        """Each member's poles right of a line; and points of the line, with how fast each phase turns there."""
+        """Each member's poles right of a line; the line's points, and how fast each phase turns there."""
         top = max(reach(end, sigma) for end in self.ends)
         for _ in range(20):
             corner = sigma + 1j * top
@@ -48,7 +48,7 @@ class Family:
             if abs(far[1] - far[0]) < 1.5:
                 break
             top *= 1.5
-        grid = np.unique(first_grid(self.ends[0], top, 0.7 * self.ends[0].loop_lag, 50_000, per_mode=2))
+        grid = np.unique(first_grid(self.ends[0], top, self.ends[0].loop_lag, 50_000, turn=3.0, per_mode=2))
         logs = self.logs(sigma + 1j * grid)
         weights = np.array([1 - t, t], complex)
         final = (

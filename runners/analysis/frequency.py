@@ -36,7 +36,7 @@ class Transfer:
             return np.where(np.isinf(values), values, self.sign * values * np.exp(-s * self.delay))
 
     def contour(self, omega: Array, beside: float) -> tuple[Any, Any]:
-        """Frequencies that include `omega`, and the log of the response, with continuous phase, at `beside` + iΩ.
+        """Frequencies that include `omega`, and the log of the response at `beside` + iΩ, unwrapped.
 
         Passing right of the axis, the phase falls by π at each pole on it, and rises by π at each zero.
         """
@@ -83,7 +83,8 @@ class FrequencyResponse:
     def phase(self) -> Array:
         """The phase in radians, continued from zero frequency whatever the grid.
 
-        It starts at 0, or at −π for a negative gain; it falls by π at a pole on the axis and rises by π at a notch.
+        It starts at 0, or at −π for a negative gain. It falls by π at a pole on the axis, and rises by π at
+        a notch.
         """
         lowest = self.omega[self.omega > 0].min(initial=math.inf)
         grid, logs = self._transfer.contour(self.omega, min(1e-6 * self._transfer.model.rate, 0.01 * lowest))
@@ -115,7 +116,8 @@ class FrequencyResponse:
         return control_library().frd(self.values, self.omega)
 
     def __repr__(self) -> str:
-        return f"<FrequencyResponse: {len(self.omega)} points, {self.omega.min():.4g} to {self.omega.max():.4g} rad/s>"
+        span = f"{self.omega.min():.4g} to {self.omega.max():.4g} rad/s"
+        return f"<FrequencyResponse: {len(self.omega)} points, {span}>"
 
 
 def frequency_response(

@@ -42,7 +42,7 @@ class StabilityMap:
         return self.decay_rate > 0
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot a panel for each delay, shaded by decay rate; on `ax`, every border over the first one's shading."""
+        """Plot a panel for each delay, shaded by decay rate; on `ax`, the first with every border."""
         from .map_plots import plot_map
 
         return plot_map(self, ax)

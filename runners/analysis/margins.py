@@ -17,7 +17,7 @@ from .tracing import first_grid, trace
 Interval = tuple[float, float]
 GAPS = 10
 HIGHEST_GAIN = 1000.0
-_MOST_CROSSINGS = 200_000
+_MOST_CROSSINGS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,15 @@ class OpenLoop:
     def of(cls, model: DelayModel, gain: float = 1.0) -> "OpenLoop":
         """Sample up to where the loop is quiet, even with `gain` times its gain."""
         opened, beside = model.varied(gain=0.0), 1e-6 * model.rate
-        top = max(reach(model.varied(gain=gain), 0.0), GAPS * (model.omega or 0.0))
+        top = reach(model.varied(gain=gain), 0.0)
+        if delay := float(model.lags[model.opening]):  # one more turn of its phase may hold the highest peak
+            top += min(2 * np.pi / delay, 1000 / max(model.loop_lag, delay))
+        top = max(top, GAPS * (model.omega or 0.0))
 
         def both(s: Any) -> Any:
             return np.column_stack([opened.log_characteristic(s), model.log_characteristic(s)])
 
-        grid = trace(both, beside, first_grid(model, top, 4 * model.loop_lag, 400_000), beside)[0]
+        grid = trace(both, beside, first_grid(model, top, model.loop_lag, 400_000, turn=0.5), beside)[0]
         values = _undelayed(model, grid)
         return cls(model, grid[np.isfinite(values)], values[np.isfinite(values)])
 
@@ -100,13 +103,13 @@ def _minima(function: Callable[[Any], Any], grid: Any, values: Any, below: float
 
 def _zeros(function: Callable[[Any], Any], grid: Any, values: Any) -> tuple[Any, Any]:
     """Where a function within ±1 changes sign, and the sign before; also where it only just does."""
-    grazing = [
-        _minima(
-            lambda x, sign=sign: sign * function(x), grid, np.where(sign * values > 0, sign * values, -1), 0.2
-        )  # type: ignore[misc]
-        for sign in (1, -1)
-    ]
-    extra = np.concatenate(grazing)
+
+    def grazing(sign: int) -> Any:
+        return _minima(
+            lambda x: sign * function(x), grid, np.where(sign * values > 0, sign * values, -1), 0.2
+        )
+
+    extra = np.append(grazing(1), grazing(-1))
     grid, order = np.unique(np.append(grid, extra), return_index=True)
     positive = np.append(values, function(extra))[order] > 0
     left = np.flatnonzero(positive[:-1] != positive[1:])
@@ -130,10 +133,8 @@ def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bo
     # Past this horizon the crossings to the right outnumber the others for good.
     horizon = 0.0
     if len(omega):
-        horizon = (
-            min((len(omega) + 1) / max(drift, 1e-300), _MOST_CROSSINGS / omega.sum())
-            + 2 * np.pi / omega.max()
-        )
+        horizon = min((len(omega) + 1) / max(drift, 1e-300), 2 * np.pi * _MOST_CROSSINGS / omega.sum())
+        horizon += 2 * np.pi / omega.max()
     series = [np.arange(start, horizon, 2 * np.pi / w) for start, w in zip(first, omega, strict=True)]
     delays = np.concatenate([np.zeros(0), *series])
     order = np.argsort(delays)
@@ -144,7 +145,7 @@ def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bo
     ]
     if not least:
         return ()
-    now = model.lags[model.opening]
+    now = float(model.lags[model.opening])
     if stable_now and any(low <= now <= high for low, high in least):
         return tuple(least)
     low, high = least[0]
@@ -152,12 +153,12 @@ def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bo
 
 
 def gain_range(model: DelayModel) -> tuple[Interval, OpenLoop]:
-    """The factors on a stable loop's gain that keep it stable, and an open loop sampled far enough to tell."""
+    """The factors on a stable loop's gain that keep it stable, and the open loop that showed them."""
     limit = _chain_gain(model)
     # A higher gain is quiet only at a higher frequency, so the band widens until it holds the answer.
     gain = 4.0
     while True:
-        loop = OpenLoop.of(model, min(gain, 1 + 0.99 * (limit - 1)))
+        loop = OpenLoop.of(model, min(gain, 1 + 0.9 * (limit - 1)))
         critical = loop.critical_gains()
         high = min(critical[critical > 1].min(initial=math.inf), limit)
         if high <= gain or gain >= HIGHEST_GAIN:

@@ -55,7 +55,7 @@ class DelayModel:
         return replace(self, lags=lags, gains=gains)
 
     def without_dead_time(self) -> tuple["DelayModel", float]:
-        """The model less the delays that lie on no loop and on every path from input 0 to output 0; and their sum."""
+        """The model less the delays on no loop that every path to the output passes; and their sum."""
         order, count = len(self.system.A), len(self.lags)
         size = order + count
         links = (

@@ -28,7 +28,8 @@ def plot_bode(result: FrequencyResponse, axes: Any) -> Figure:
     phase_ax.semilogx(result.omega[order], np.degrees(result.phase[order]), lw=1.2)
     if np.isfinite(gain).any():
         # Poles and notches on the axis are infinitely tall, and only their flanks say anything.
-        sample = np.interp(np.geomspace(*result.omega[order[[0, -1]]], 200), result.omega[order], gain)
+        omega = result.omega[order]
+        sample: Any = np.interp(np.geomspace(omega[0], omega[-1], 200), omega, gain)
         low, high = np.percentile(sample[np.isfinite(sample)] if np.isfinite(sample).any() else 0.0, [2, 98])
         bottom, top = gain_ax.get_ylim()
         gain_ax.set_ylim(max(bottom, low - 30), min(top, high + 30))
@@ -61,15 +62,14 @@ def _nyquist(ax: Axes, transfer: Transfer, top: float) -> None:
     shown = values * radius / np.maximum(size, radius)
     beyond = size > radius
     edge = np.convolve(~beyond, [1, 1, 1], "same") > 0
-    colour = ax.plot(np.where(edge, shown.real, np.nan), shown.imag, lw=1.4, label="Ω > 0")[0].get_color()
+    colour = ax.plot(np.where(edge, shown.real, np.nan), shown.imag, lw=1.4)[0].get_color()
     ax.plot(np.where(beyond, shown.real, np.nan), shown.imag, ":", color=colour, lw=1.4)
-    ax.plot(shown.real, -shown.imag, color=colour, lw=0.8, alpha=0.3, label="Ω < 0")
+    ax.plot(shown.real, -shown.imag, color=colour, lw=0.8, alpha=0.3)
     travelled = np.append(0, np.cumsum(np.abs(np.diff(shown))))
-    for index in np.searchsorted(travelled, travelled[-1] * np.array([0.12, 0.45, 0.78])).clip(
-        1, len(shown) - 1
-    ):
-        ends = [(point.real, point.imag) for point in shown[[index, index - 1]]]
-        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0})
+    arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    for index in np.searchsorted(travelled, travelled[-1] * np.array([0.12, 0.45, 0.78])):
+        head, tail = shown[index], shown[max(index - 1, 0)]
+        ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     ax.plot(circle.real, circle.imag, color=_GREY, lw=0.6)
     ax.plot(-1, 0, "+", color="C3", ms=10, mew=1.5)

@@ -144,7 +144,12 @@ def _assemble(
         eigenvalues=np.concatenate([np.linalg.eigvals(split.A), modes]),
         lags=lags,
         gains=np.ones(len(blocks)),
-        windows={port: block for port, block in enumerate(blocks) if isinstance(block, Window)},
+        # Copies, so that a result holds no part of the diagram and can be pickled.
+        windows={
+            port: Window(w.omega, w.weights, w.slope)
+            for port, w in enumerate(blocks)
+            if isinstance(w, Window)
+        },
         looped=_looped_ports(system, len(blocks)),
         opening=None if opened_column is None else columns.index(opened_column),
         omega=omega,

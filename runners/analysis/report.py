@@ -1,6 +1,7 @@
 """`analyze`, and its result."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from .margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
 from .model import DelayModel
 from .reading import loop_model
 from .spectrum import chain_margin, spectrum
+from .tracing import TooWideError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 class Analysis:
     """What `analyze` found. Poles are in rad/s and times in s; `print` gives a short report.
 
-    A diagram with no place to open the loop has None from `delay` on, and an unstable loop from `gain_range` on.
+    What does not apply is None: all from `delay` on if the loop has no opening, and all from `gain_range`
+    on if it is not stable.
 
     Attributes:
         stable: Whether every pole lies left of the axis. Hidden modes do not count.
@@ -76,7 +79,7 @@ class Analysis:
         return tuple((low / period, high / period) for low, high in self.stable_delays)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the poles, the Nyquist curve, the sensitivity and the stable delays; on `ax`, the poles alone."""
+        """Plot the poles, Nyquist curve, sensitivity and stable delays; on `ax`, the poles alone."""
         from .plots import plot_analysis
 
         return plot_analysis(self, ax)
@@ -137,13 +140,17 @@ def _margins(model: DelayModel, stable: bool, chain: float) -> dict[str, Any]:
     if chain + chain_margin(model, 1e-9) >= 0:  # no delay moves a chain across the axis
         return {"delay": delay, "stable_delays": ()}
     extra: dict[str, Any] = {}
-    if stable:
-        extra["gain_range"], loop = gain_range(model)
-        extra.update(_sensitivity(loop))
-    else:
-        loop = OpenLoop.of(model)
-    crossovers, directions = loop.crossovers()
-    delays = stable_delays(model, crossovers, directions, stable)
+    try:
+        if stable:
+            extra["gain_range"], loop = gain_range(model)
+            extra.update(_sensitivity(loop))
+        else:
+            loop = OpenLoop.of(model)
+        crossovers, directions = loop.crossovers()
+        delays = stable_delays(model, crossovers, directions, stable)
+    except TooWideError as error:
+        warnings.warn(f"the margins were left out, because {error}", stacklevel=3)
+        return {}
     return {"delay": delay, "stable_delays": delays, "crossovers": tuple(crossovers.tolist()), **extra}
 
 

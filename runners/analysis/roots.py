@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .model import DelayModel
@@ -10,6 +11,7 @@ from .tracing import CIRCLE, laurent, secant, wrapped
 
 UNDAMPED = 1e-9
 """A real part within this fraction of the model's scale counts as zero."""
+_SAFETY = 30
 
 
 def leftmost(model: DelayModel) -> float:
@@ -26,22 +28,42 @@ def with_zeros_near(model: DelayModel, known: Any, seeds: Any) -> Any:
     if not len(centres):
         return centres
     radii = _radii(centres, model)
-    rings = model.log_characteristic((centres[:, None] + radii[:, None] * CIRCLE).ravel()).reshape(
-        len(radii), -1
-    )
+    inside, coefficients = _rings(model, centres, radii)
+    # A zero on or near a ring spoils its coefficients; a smaller ring then does far better.
+    for _ in range(2):
+        spoilt = np.flatnonzero(_noise(coefficients) > 1e-9)
+        if len(spoilt):
+            again = _rings(model, centres[spoilt], 0.4 * radii[spoilt])
+            better = _noise(again[1]) < 0.01 * _noise(coefficients[spoilt])
+            inside[spoilt[better]], coefficients[spoilt[better]] = again[0][better], again[1][better]
+            radii[spoilt[better]] *= 0.4
+    simple = inside == 1
+    zeros, errors = [(centres - radii * coefficients[:, 1])[simple]], [(radii * _noise(coefficients))[simple]]
+    for index in np.flatnonzero(inside > 1):
+        members, spread = _cluster(coefficients[index], inside[index])
+        zeros.append(centres[index] + radii[index] * members)
+        errors.append(radii[index] * spread)
+    joined = np.concatenate(zeros)
+    # What rounding cannot tell from an axis is put on it.
+    doubt = np.minimum(_SAFETY * np.concatenate(errors), 1e-6 * model.rate)
+    joined.real[np.abs(joined.real) < doubt] = 0
+    joined.imag[np.abs(joined.imag) < doubt + 1e-8 * model.scale(joined)] = 0
+    return joined[joined.imag >= 0]
+
+
+def _rings(model: DelayModel, centres: Any, radii: Any) -> tuple[Any, Any]:
+    """The number of zeros in each circle, and for each k the sum −Σ zeroᵏ/k, in units of the radius."""
+    points = centres[:, None] + radii[:, None] * CIRCLE
+    rings = model.log_characteristic(points.ravel()).reshape(points.shape)
     with np.errstate(invalid="ignore"):
         changes = wrapped(np.roll(rings, -1, axis=1) - rings)
-    inside = np.rint(np.nan_to_num(changes.imag.sum(axis=1)) / (2 * np.pi)).astype(int)
-    # Less its winding, log χ on a ring has the coefficients −Σ zeroᵏ/k.
-    periodic = np.cumsum(changes - 2j * np.pi * inside[:, None] / len(CIRCLE), axis=1)
-    coefficients = laurent(np.roll(periodic, 1, axis=1), len(CIRCLE) // 2)
-    zeros = [(centres - radii * coefficients[:, 1])[inside == 1]]
-    zeros += [
-        centres[i] + radii[i] * _cluster(coefficients[i], inside[i]) for i in np.flatnonzero(inside > 1)
-    ]
-    joined = np.concatenate(zeros)
-    joined.imag[np.abs(joined.imag) < 1e-8 * model.scale(joined)] = 0
-    return joined[joined.imag >= 0]
+        inside = np.rint(np.nan_to_num(changes.imag.sum(axis=1)) / (2 * np.pi)).astype(int)
+        periodic = np.cumsum(changes - 2j * np.pi * inside[:, None] / len(CIRCLE), axis=1)
+        return inside, laurent(np.roll(periodic, 1, axis=1), len(CIRCLE) // 2)
+
+
+def _noise(coefficients: Any) -> Any:
+    return np.abs(coefficients[..., -4:]).max(axis=-1) + 1e-14
 
 
 def _distinct(points: Any, model: DelayModel) -> Any:
@@ -63,16 +85,23 @@ def _radii(centres: Any, model: DelayModel) -> Any:
     return np.minimum(1e-3 * model.scale(centres), 0.45 * nearest)
 
 
-def _cluster(coefficients: Any, count: int) -> Any:
-    """The zeros in the unit circle from their power sums; as one, if rounding cannot tell them apart."""
-    sums = -coefficients * np.arange(len(coefficients))
+def _cluster(coefficients: Any, count: int) -> tuple[Any, Any]:
+    """The zeros in the unit circle, from their power sums, and their errors.
+
+    Zeros that rounding cannot tell apart become one multiple zero at their mean, which is far more accurate.
+    """
+    sums, noise = -coefficients * np.arange(len(coefficients)), _noise(coefficients)
+    if count >= len(sums):
+        return np.full(count, sums[1] / count), np.full(count, noise)
     polynomial = [1.0 + 0j]
     for k in range(1, count + 1):
         polynomial.append(-sum(polynomial[k - i] * sums[i] for i in range(1, k + 1)) / k)
-    zeros = np.roots(polynomial)
-    noise = np.abs(coefficients[-4:]).max() + 1e-14
-    merged = np.abs(zeros - zeros.mean()).max() ** count < 100 * noise
-    return np.full(count, zeros.mean()) if merged else zeros
+    zeros = np.roots(polynomial).astype(complex)
+    distances = np.abs(zeros[:, None] - zeros)
+    slopes = (distances + np.eye(count)).prod(axis=1)
+    groups = connected_components(distances * slopes <= 10 * _SAFETY * noise, directed=False)[1]
+    together = groups[:, None] == groups
+    return together @ zeros / together.sum(axis=1), noise / np.where(together, 1, distances).prod(axis=1)
 
 
 def split_hidden(model: DelayModel, zeros: Any) -> tuple[Any, Any]:
@@ -92,6 +121,7 @@ def split_hidden(model: DelayModel, zeros: Any) -> tuple[Any, Any]:
 def _visible_order(model: DelayModel, centre: complex, radius: float, most: int) -> int:
     """The highest order of a pole at `centre` in the response of any state to any input."""
     responses = model.solve(centre + radius * CIRCLE)[:, :, :-1].T
-    singular = np.abs(laurent(responses, most)).max(axis=1)[:, 1:]
-    sizes = np.abs(responses).max(axis=(1, 2))
-    return int(np.flatnonzero((singular > 1e-6 * sizes[:, None]).any(axis=0)).max(initial=-1)) + 1
+    singular = np.abs(laurent(responses, most + 4)).max(axis=1)[:, 1:]
+    # No pole has an order above `most`, so the higher coefficients show the rounding error.
+    floor = 1e-6 * np.abs(responses).max(axis=(1, 2)) + 30 * singular[:, most:].max(axis=1)
+    return int(np.flatnonzero((singular > floor[:, None]).any(axis=0)).max(initial=-1)) + 1

@@ -36,6 +36,8 @@ def spectrum(model: DelayModel) -> Spectrum:
     if chain == math.inf:
         raise ValueError("a loop with no state and no delay has a gain above one; put a lag in it")
     wall = max(chain + chain_margin(model, 1e-3), leftmost(model))
+    if -math.inf < chain < -UNDAMPED * model.rate:
+        wall = min(wall, chain / 2)  # the count must cover the axis
     zeros = with_zeros_near(model, np.zeros(0, complex), _seeds(model, chain))
     crowded, descents = False, 0
     for attempt in range(60):
@@ -134,10 +136,8 @@ def _dips(zeros: Any, sigma: float, grid: Any, values: Any) -> Any:
 
 def _result(model: DelayModel, poles: Any, hidden: Any, line: float, count: int, chain: float) -> Spectrum:
     poles = poles[np.lexsort((poles.imag, -poles.real))]
-    if len(poles):
-        rightmost = complex(poles[0])
-    else:
-        rightmost = complex(line if model.loop_lag else -math.inf)
+    bound = line if model.loop_lag else -math.inf
+    rightmost = complex(poles[0] if len(poles) else bound)
     abscissa = max(rightmost.real, chain)
     stable = bool(abscissa < -UNDAMPED * model.rate)
     return Spectrum(

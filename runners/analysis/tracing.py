@@ -22,9 +22,11 @@ def wrapped(change: Any) -> Any:
     return change - 2j * np.pi * np.round(change.imag / (2 * np.pi))
 
 
-def first_grid(model: DelayModel, top: float, lag: float, most: int = MAX_POINTS, per_mode: int = 4) -> Any:
-    """Frequencies from 0 to `top` that follow the phase of a delay by `lag`, and the model's resonances."""
-    if not top * lag / 2 < most:
+def first_grid(
+    model: DelayModel, top: float, lag: float, most: int = MAX_POINTS, turn: float = 2.0, per_mode: int = 4
+) -> Any:
+    """Frequencies from 0 to `top` with the resonances; a delay by `lag` turns `turn` radians a step."""
+    if not top * lag / turn < most:
         raise TooWideError(
             f"the phase of a delay of {lag:g} s would have to be followed up to {top:.3g} rad/s, "
             f"over {most:,} points; lower the delay, the gain or the highest frequency"
@@ -33,7 +35,7 @@ def first_grid(model: DelayModel, top: float, lag: float, most: int = MAX_POINTS
     between = np.interp(np.arange(per_mode * len(peaks)) / per_mode, np.arange(len(peaks)), peaks)
     low = min(0.05 * model.rate, top / 2)
     spread = np.geomspace(low, top, 4 + int(3 * np.log(top / low)))
-    return np.concatenate([np.linspace(0, top, 8 + int(top * lag / 2)), between[between < top], spread])
+    return np.concatenate([np.linspace(0, top, 8 + int(top * lag / turn)), between[between < top], spread])
 
 
 def trace(log_of: Function, sigma: float, grid: Any, finest: float) -> tuple[Any, Any]:

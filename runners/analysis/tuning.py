@@ -154,9 +154,9 @@ def _range(name: str, pair: Any, least: float = -math.inf) -> Interval:
 
 
 def _dense_near_zero(span: Interval, count: int) -> Array:
-    """A grid whose steps grow with the distance from zero, since long delays leave only weak couplings stable."""
+    """A grid that is finest near zero, since long delays leave only weak couplings stable."""
     knee = 0.01 * max(abs(span[0]), abs(span[1])) or 1.0
-    inner = knee * np.sinh(np.linspace(*np.arcsinh(np.divide(span, knee)), count)[1:-1])
+    inner = knee * np.sinh(np.linspace(math.asinh(span[0] / knee), math.asinh(span[1] / knee), count)[1:-1])
     return np.unique(np.append(np.clip(inner, *span), span))
 
 

@@ -56,7 +56,8 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
     if bode:
         save_figure(frequency_response(controller).bode(), bode)
     if as_json:
-        ratios = [(low, min(high, 1.0)) for low, high in result.stable_delay_ratios or () if low < 1]
+        spans = result.stable_delay_ratios
+        ratios = None if spans is None else [(low, min(high, 1.0)) for low, high in spans if low < 1]
         report = {name: getattr(result, name) for name in _REPORTED}
         print_json({"frequency": 1 / spec.period, **report, "stable_delay_ratios": ratios})
     else:

@@ -124,7 +124,7 @@ def _element_widths(block: Any, incoming: Widths) -> Widths:
     if isinstance(block, SwitchOn | stock.Clip):
         return [incoming[0]]
     if isinstance(block, stock.Constant | stock.Step | stock.Ramp | stock.Piecewise):
-        return [np.size(block.output(0.0, [], None)[0])]
+        return [np.size(block.output(0.0, [], np.zeros(0))[0])]
     if isinstance(block, stock.ZOH | stock.Integrator_S | stock.Integrator):
         return [len(block.getstate0())]
     return [1] * block.nout

@@ -98,4 +98,5 @@ _STOCK: dict[Any, Any] = {
     stock.Mux: lambda block, widths: _static(np.eye(sum(widths))),
     stock.DeMux: lambda block, widths: (StateSpace.static(np.eye(block.nout)), [1] * block.nout),
     stock.Index: _index,
+    stock.Slice1: _index,
 }

@@ -92,6 +92,19 @@ def test_sensitivity_against_the_closed_form(controller, harmonics):
     assert result.amplification == pytest.approx(size.reshape(10, -1).max(axis=1), rel=1e-5)
 
 
+def test_a_peak_far_above_the_poles_of_a_neutral_loop():
+    s = 1j * np.linspace(0, 100, 400_000)
+    loop = 0.3 * (s + 1.2) / (s + 1) * np.exp(-0.2 * s)
+    result = analyze(unity_feedback([0.3, 0.36], [1, 1], 0.2))
+    assert result.peak_sensitivity == pytest.approx(np.abs(1 / (1 + loop)).max(), rel=1e-8)
+
+
+def test_margins_out_of_reach_leave_the_verdict_and_a_warning():
+    with pytest.warns(UserWarning, match="margins were left out"):
+        result = analyze(unity_feedback(1e5, [1, 1], 3.0))
+    assert (result.stable, result.stable_delays) == (False, None)
+
+
 def test_the_opening_can_be_named():
     loop = unity_feedback(1, [1, 0], 0.5)
     assert analyze(loop, at="pipe").stable_delays == (pytest.approx((0, math.pi / 2)),)

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from support.paper import controller_response
 from untilt.blocks import H0, Delay, Harmonics, Hj, Junction, Noise
 from untilt.diagrams import closed_loop, infinite, new_diagram, truncated
 from untilt.runners.analysis import analyze, is_stable
+from untilt.runners.analysis.reading import loop_model
+from untilt.runners.analysis.spectrum import spectrum
 
 ROWS = json.loads((TESTS / "reference" / "stability.json").read_text())
 
@@ -46,6 +49,13 @@ def test_forms_of_the_infinite_controller_differ_only_in_hidden_modes(row, contr
     assert result.count == 2 * len(result.poles) + (4 if hidden else 0)
     echo = (1 - 0.1 * math.pi) / (1 + 0.1 * math.pi)
     assert result.chain / omega == pytest.approx(math.log(echo) / PERIOD)
+
+
+@pytest.mark.parametrize("alpha", [3e-3, 1e-3, 5e-4, 1e-4])
+def test_a_slow_pole_is_told_from_the_hidden_modes_beside_it(alpha):
+    found = spectrum(loop_model(paper_loop("infinite", alpha=alpha, beta=-alpha)))
+    assert found.abscissa == pytest.approx(-alpha, rel=1e-3)  # each pole moves left by α at first order
+    assert found.hidden == pytest.approx([0, 0, 1j])
 
 
 def test_two_hundred_harmonics():
@@ -249,8 +259,9 @@ def test_too_many_states_are_refused():
         is_stable(paper_loop(harmonics=600))
 
 
-def test_the_result_is_immutable():
-    result = analyze(paper_loop("single"))
+def test_the_result_is_immutable_and_can_be_pickled():
+    result = analyze(paper_loop("windowed"))
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.stable = False
     with pytest.raises(ValueError, match="read-only"):

@@ -31,6 +31,7 @@ MATRIX = np.arange(6.0).reshape(2, 3)
         (stock.Mux(2), [2, 1]),
         (stock.DeMux(3), [3]),
         (stock.Index([2, 0]), [3]),
+        (stock.Slice1((None, None, -1)), [3]),
     ],
     ids=lambda value: type(value).__name__,
 )
