@@ -43,6 +43,7 @@ class TrackingHj(ContinuousBlock):
         self.j = whole("j", j, 1, MAX_HARMONICS)
         self.couplings = oscillator_couplings(self.j, alpha, beta, couplings)
         self.symbol = rf"H_{{{self.j}}}(\Omega)"
+        blockargs.setdefault("inames", ["y", "Omega"])
         super().__init__(nstates=2, **blockargs)
 
     def output(self, t: float, u: Any, x: Array) -> list[float]:
@@ -83,11 +84,13 @@ class SpeedEstimator(ContinuousBlock):
     nin = 3
     nout = 1
     symbol = r"\hat{\Omega}"
+    findings = (0,)
 
     def __init__(self, omega: float, oscillator: TrackingHj, rate: float = 0.04, **blockargs: Any) -> None:
         self.omega = positive("omega", omega)
         pull = [coupling / oscillator.j for coupling in oscillator.couplings]
         self._settings = np.array([self.omega, finite("rate", rate), *pull])
+        blockargs.setdefault("inames", ["y", "a", "b"])
         super().__init__(nstates=2, **blockargs)
 
     def output(self, t: float, u: Any, x: Array) -> list[float]:

@@ -57,6 +57,7 @@ class Tuner(SampledBlock):
     nin = 2
     nout = 5
     symbol = r"\mathrm{tuner}"
+    findings = (_GAIN, _PHASE)
 
     def __init__(
         self, clock: Clock, gain: float, probe: float = 0.1, wait: int = 2, **blockargs: Any
@@ -66,6 +67,7 @@ class Tuner(SampledBlock):
         self._settings = np.array([positive("gain", gain), probe, whole("wait", wait, 1, 1000)], dtype=float)
         start = np.zeros(_STATES)
         start[_GAIN] = 1 / gain
+        blockargs.setdefault("inames", ["Re", "Im"])
         super().__init__(clock, x0=start, **blockargs)
 
     def output(self, t: float, u: Any, x: Array) -> list[float]:

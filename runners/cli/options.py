@@ -54,6 +54,7 @@ controller_options = _group(
     option(
         "--reject", callback=_harmonic_list, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
     ),
+    option("--encoder", type=click.Choice(["speed", "angle"]), help="An input for the tracking controller."),
     option("--expected-delay-ratio", type=float, metavar="R", help="A delay to compensate, in periods."),
 )
 

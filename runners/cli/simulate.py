@@ -49,7 +49,7 @@ from .spec import LoopSpec
 def command(
     compare: tuple[str, ...], csv: Path | None, plot: Path | None, as_json: bool, **options: Any
 ) -> None:
-    """Run the closed loop, and report each harmonic against no control.
+    """Run the closed loop, and report each harmonic.
 
     \b
     Examples:
@@ -109,5 +109,6 @@ def _report(run: Any) -> dict[str, Any]:
         "rejection_db": run.rejection_db,
         "settling_time": run.settling_time,
         "diverging": table.growing,
+        "findings": dict(run.findings),
         "harmonics": [{"harmonic": j, **dict(zip(columns, row, strict=True))} for j, row in enumerate(rows)],
     }

@@ -29,6 +29,7 @@ class LoopSpec:
     harmonics: int | None = None
     reject: tuple[int, ...] | None = None
     expected_delay_ratio: float | None = None
+    encoder: str | None = None
     delay: float | None = None
     delay_ratio: float | None = None
     static_plant: bool = False
@@ -105,7 +106,7 @@ class LoopSpec:
         build = getattr(diagrams, self.controller)
         accepted = inspect.signature(build).parameters
         arguments: dict[str, Any] = {}
-        for name in ("alpha", "beta", "harmonics", "reject", "expected_delay_ratio"):
+        for name in ("alpha", "beta", "harmonics", "reject", "expected_delay_ratio", "encoder"):
             value, keyword = getattr(self, name), name.removesuffix("_ratio")
             if value is None or (name, value) == ("reject", (1,)):
                 continue

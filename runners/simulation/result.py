@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,12 +26,14 @@ class Simulation:
         signals: The samples of each signal that was kept, by name.
         omega: The fundamental, rad/s.
         table: The harmonics of x, or None if the diagram does not name the signals x and u.
+        findings: What the controller had measured by the end, such as `plant_gain` or `speed`.
     """
 
     t: Array
     signals: Mapping[str, Array]
     omega: float
     table: HarmonicTable | None
+    findings: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.signals:
@@ -44,7 +46,7 @@ class Simulation:
         return self.signals[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulation, (self.t, dict(self.signals), self.omega, self.table)
+        return Simulation, (self.t, dict(self.signals), self.omega, self.table, dict(self.findings))
 
     @property
     def frequency(self) -> float:
@@ -102,6 +104,10 @@ class Simulation:
             + ("not settled" if math.isnan(settled) else f"settled after {settled:.0f} periods")
         )
         warning = "\nThe loop diverges: x is still growing at the end." if self.table.growing else ""
+        if self.findings:
+            headline += "\nFound: " + ", ".join(
+                f"{name} {value:.6g}" for name, value in self.findings.items()
+            )
         return f"{headline}{warning}\n\n{self.table}"
 
 

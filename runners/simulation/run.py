@@ -61,10 +61,12 @@ def simulate(
 
     measured = ["x", UNCONTROLLED] if UNCONTROLLED in netlist.signals else []
     kept = _kept_names(netlist, signals)
-    pins = {name: netlist.find(name) for name in [*kept, *measured]}
+    reported = _reported_names(netlist)
+    pins = {name: netlist.find(name) for name in [*kept, *measured, *reported]}
     if not pins:
         raise ValueError("nothing to record: name a signal with onames=[...], or list blocks in `signals`")
     checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
+    checked = [name for name in checked if name in kept or name not in reported] or checked
     netlist = netlist.upstream(pins.values())
     grid = table_grid(netlist, omega, samples_per_period, harmonics) if measured else samples_per_period
     job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress)
@@ -77,11 +79,12 @@ def simulate(
             "lower `periods` or `samples_per_period`, raise `decimate`, or keep fewer `signals`"
         )
     meter = HarmonicMeter(job, harmonics) if measured else None
-    stored = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
+    stored, last = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
     t = np.arange(rows, dtype=float) * stride * job.interval
     for array in (t, *stored.values()):
         array.flags.writeable = False
-    return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else None)
+    findings = MappingProxyType({name: float(last[name][-1]) for name in reported})
+    return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else None, findings)
 
 
 def check_options(
@@ -111,6 +114,14 @@ def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
     return [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
 
 
+def _reported_names(netlist: Netlist) -> list[str]:
+    """The named outputs that their blocks list, by port, in an attribute `findings`."""
+    signals = netlist.signals.items()
+    return [
+        name for name, pin in signals if pin.port in getattr(netlist.nodes[pin.path].block, "findings", ())
+    ]
+
+
 def _chunks(job: Job, engine: str) -> Iterator[dict[str, Array]]:
     if engine == "compiled":
         from ..compiled import run_compiled
@@ -128,7 +139,8 @@ def _collect(
     stride: int,
     rows: int,
     meter: HarmonicMeter | None,
-) -> dict[str, Array]:
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The samples that are kept, and the last chunk."""
     stored: dict[str, Array] = {}
     seen = 0
     with job.progress_bar() as bar:
@@ -143,4 +155,4 @@ def _collect(
                 stored[name][first : first + len(values)] = values
             seen += len(next(iter(chunk.values())))
             bar.update((seen - 1) // job.grid - bar.n)
-    return stored
+    return stored, chunk
