@@ -66,7 +66,7 @@ def standard_couplings(j: int, alpha: float, beta: float) -> tuple[float, float]
 
 def leading_rate(alpha: float, lag: float) -> float:
     """The decay rate to aim for, in units of ω: slow beside a delay of `lag` radians."""
-    return alpha / (1.5 + 3 * abs(alpha) * lag)
+    return alpha / (0.8 + 3 * abs(alpha) * lag)
 
 
 def leading_couplings(
