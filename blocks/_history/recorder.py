@@ -130,7 +130,8 @@ class Recorder:
 
         lines = [block.line for block in self.blocks]
         floor = 1e-5 * max(np.abs(steps[-1].y).max(), *(np.max(line.peak) for line in lines))
-        fit = Fit(lines, inputs_at, knots, self.tolerance, floor)
+        sightings = [step.sighting for step in steps if step.sighting]
+        fit = Fit(lines, inputs_at, knots, sightings, self.tolerance, floor)
         fit.cover(start, end)
         for line, pieces in zip(lines, fit.pieces, strict=True):
             line.replace_from(start, pieces)
@@ -144,6 +145,10 @@ class Recorder:
         lines = [block.line for block in self.blocks]
         return np.concatenate([np.ravel(line.at(t) / (line.peak + TINY)) for line in lines for t in times])
 
+    def last_inputs(self) -> list[Any]:
+        """The blocks' inputs at the diagram's latest evaluation."""
+        return [np.array(block.inport_value(0), dtype=float) for block in self.blocks]
+
     def _inputs(self, fun: Callable, t: float, y: Array) -> list[Any]:
         fun(t, y)
-        return [np.array(block.inport_value(0), dtype=float) for block in self.blocks]
+        return self.last_inputs()

@@ -19,11 +19,12 @@ _HELD_BACK = 0.73e-10
 
 
 class Step(NamedTuple):
-    """An accepted step: where it ended, and the solution within it."""
+    """An accepted step: where it ended, the solution within it, and the inputs at its last evaluation."""
 
     t: float
     y: Array
     dense: Any
+    sighting: tuple[float, list[Any]] | None = None
 
 
 class _InnerFailure(Exception):
@@ -59,6 +60,7 @@ class DelaySolver(integrate.OdeSolver):
         self._longest = min(options.pop("max_step", np.inf), t_bound - t0)
         self._stretch = self._longest
         self._inner: Any = None
+        self._evaluated_at = 0.0
         self._ready: deque[Step] = deque()
         self._now, self._state = t0, self.y
         recorder.begin_interval(self.fun, t0, self.y)
@@ -69,7 +71,7 @@ class DelaySolver(integrate.OdeSolver):
                 self._advance()
         except _InnerFailure as failure:
             return False, str(failure)
-        self._now, self._state, self._dense = self._ready.popleft()
+        self._now, self._state, self._dense, _ = self._ready.popleft()
         previous, self.t, self.y = self.t, self._now, self._state
         if self.t == self.t_bound:
             self._recorder.flush(self.fun)  # before a clock changes the sampled states
@@ -96,7 +98,7 @@ class DelaySolver(integrate.OdeSolver):
         else:
             if self._inner is None or self._inner.t_bound != bound:
                 self._inner = self._start(bound, min(self._longest, recorder.shortest))
-            step = _take_step(self._inner)
+            step = self._take_step(self._inner)
             # Fitting the history for this step may have turned up a jump that arrives within it.
             if recorder.next_restart(self._now) < step.t * (1 - RESOLUTION):
                 self._inner = None
@@ -113,6 +115,7 @@ class DelaySolver(integrate.OdeSolver):
             t = min(max(t, earliest), latest)
             if t - recorder.shortest > recorder.recorded_until:
                 recorder.flush(self.fun)
+            self._evaluated_at = t
             return self.fun(t, y)
 
         options = dict(self._options, max_step=max_step)
@@ -141,17 +144,18 @@ class DelaySolver(integrate.OdeSolver):
     def _sweep(self, end: float) -> list[Step]:
         inner, steps = self._start(end, self._longest), []
         while inner.status == "running":
-            steps.append(_take_step(inner))
+            steps.append(self._take_step(inner))
         self._recorder.recorded_until = self._now
         for step in steps:
             self._recorder.accept(step)
         self._recorder.flush(self.fun)
         return steps
 
-
-def _take_step(solver: Any) -> Step:
-    message = solver.step()
-    if solver.status == "failed":
-        raise _InnerFailure(message)
-    t = solver.t_bound if solver.status == "finished" else solver.t
-    return Step(t, solver.y.copy(), solver.dense_output())
+    def _take_step(self, solver: Any) -> Step:
+        message = solver.step()
+        if solver.status == "failed":
+            raise _InnerFailure(message)
+        t = solver.t_bound if solver.status == "finished" else solver.t
+        sighting = (self._evaluated_at, self._recorder.last_inputs()) if self._evaluated_at else None
+        self._evaluated_at = 0.0  # LSODA may finish a step without a new evaluation
+        return Step(t, solver.y.copy(), solver.dense_output(), sighting)

@@ -245,6 +245,15 @@ def test_an_unannounced_jump_or_kink_is_found_anywhere(at, kink):
     assert run(bd, 4, area, solver_args=TIGHT if kink else None)[1][-1] == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("solver", ["RK45", "LSODA"])
+def test_a_narrow_pulse_that_the_solver_saw_comes_through(solver):
+    bd = diagram()
+    pulse = wire(bd, bd.FUNCTION(lambda t: 1 + math.exp(-(((t - 0.9) / 0.005) ** 2))), bd.TIME())
+    t, values = run(bd, 3, wire(bd, Delay(2.0, 1.0), pulse), max_step=0.01, solver=solver)
+    assert values.max() > 1.3
+    assert_allclose(values - 1, np.exp(-(((t - 2.9) / 0.005) ** 2)), rtol=0, atol=1e-4)
+
+
 def test_a_jump_on_the_output_grid_shows_its_new_value():
     bd = diagram()
     delay = wire(bd, Delay(0.2), bd.STEP(T=0.1))
