@@ -110,12 +110,17 @@ class HarmonicMeter:
         self._basis = basis.view(float)
         force = job.netlist.nodes[job.netlist.signals["f"].path].block if "f" in job.netlist.signals else None
         self._angle = getattr(force, "angle", None) if getattr(force, "acceleration", 0) else None
+        end = job.periods * job.period
+        if self._angle and self._angle(end) <= self._angle(end - job.interval):
+            raise ValueError("the `acceleration` stops the rotation within the run; shorten the run")
         self._waiting = np.zeros((2, 0))
         self._first = 0  # the index of the first waiting sample
         self._peak = self._start = 0.0
         self._turns = 0
-        self._ends: list[Array] = []
-        self._phasors: list[Phasors] = []
+        # Filled in place: joining chunks at the end would double a long run's memory.
+        turns = self._angle(end) / (2 * math.pi) if self._angle else job.periods
+        self._ends = np.empty(int(turns) + 1)
+        self._phasors = np.empty((2, len(self._ends), harmonics + 1), dtype=complex)
 
     def add(self, x: Array, uncontrolled: Array) -> None:
         if x.ndim > 1:
@@ -124,15 +129,16 @@ class HarmonicMeter:
         self._waiting = np.concatenate([self._waiting, [x, uncontrolled]], axis=1)
         samples, ends, used = self._whole_turns() if self._angle else self._whole_periods()
         phasors = (samples.reshape(-1, self._job.grid) @ self._basis).view(complex)
-        self._phasors.append(phasors.reshape(2, len(ends), self._basis.shape[1] // 2))
-        self._ends.append(ends)
+        rows = slice(self._turns, self._turns + len(ends))
+        self._phasors[:, rows] = phasors.reshape(2, len(ends), self._basis.shape[1] // 2)
+        self._ends[rows] = ends
         self._turns += len(ends)
         self._waiting, self._first = self._waiting[:, used:], self._first + used
 
     def table(self) -> HarmonicTable:
         if not self._turns:
             raise ValueError("the run ends before the first whole turn; raise `periods`")
-        ends, phasors = np.concatenate(self._ends), np.concatenate(self._phasors, axis=1)
+        ends, phasors = self._ends[: self._turns], self._phasors[:, : self._turns]
         ends.flags.writeable = phasors.flags.writeable = False
         return HarmonicTable(ends, phasors[0], phasors[1], self._job.accuracy * self._peak)
 
@@ -160,8 +166,6 @@ class HarmonicMeter:
 
         t = (self._first + np.arange(self._waiting.shape[1])) * self._job.interval
         turns = self._angle(t) / (2 * math.pi) if self._angle else t
-        if np.any(np.diff(turns) <= 0):
-            raise ValueError("the `acceleration` stops the rotation within the run; shorten the run")
         count = int(turns[-1]) - self._turns
         if count < 1:
             return np.zeros((2, 0)), np.zeros(0), 0

@@ -6,7 +6,8 @@ from ...blocks import Delay, StateSpace, Window
 from ...blocks._protocols import Array
 from ...diagrams.netlist import Netlist, Node
 from ..linear import describe, linear_model
-from ..linear.stock import Form, Widths, is_plain
+from ..linear.stock import Form, Widths
+from ...blocks._protocols import is_plain
 
 
 def constant_jacobian(netlist: Netlist) -> Array | None:

@@ -74,6 +74,11 @@ def test_harmonics_follow_a_drifting_speed():
     assert_allclose(run.harmonics.amplitude, [0, 2, 0, 0.5], atol=1e-5)
 
 
+def test_a_rotation_that_stops_is_refused():
+    with pytest.raises(ValueError, match="`acceleration` stops"):
+        simulate(small_loop(force=Harmonics(1.0, [(1, 1.0, 0.0)], acceleration=-0.1)))
+
+
 def test_decimation_and_chosen_signals(run):
     part = simulate(small_loop(), 2, 50, signals=["x", "H1"], decimate=7)
     assert list(part.signals) == ["x", "H1"]
