@@ -1,0 +1,190 @@
+"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [SECTION ...].
+
+The sections are reference, long, scaling, memory and process; the default is all of them. Times are CPU
+seconds on one core, the best of several runs, except for whole processes, which are by the clock. Each tool
+gets a ladder of settings, and is compared at the fastest one whose error is at most 1e-5.
+"""
+
+import importlib
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from peers.job import Job
+
+HERE = Path(__file__).parent
+TARGET = 1e-5
+COMMAND = "import sys; from untilt.runners.cli import main; sys.exit(main())"
+BDSIM, COMPILED = {"engine": "bdsim"}, {"engine": "compiled"}
+LADDERS = {
+    "untilt, bdsim": ("untilt", [{**BDSIM, "accuracy": accuracy} for accuracy in (1e-4, 1e-5)]),
+    "untilt, compiled": ("untilt", [{**COMPILED, "accuracy": accuracy} for accuracy in (1e-3, 1e-5)]),
+    "JiTCDDE": ("jitcdde", [{"rtol": rtol} for rtol in (1e-4, 1e-5, 2e-6, 1e-6, 5e-7, 1e-7)]),
+    "PathSim, same blocks": ("pathsim", [{"step": 0.0065, "rtol": 1e-5}]),
+    "PathSim, merged by hand": (
+        "pathsim",
+        [{"step": step, "rtol": rtol, "merged": True} for step, rtol in ((0.01, 1e-4), (0.0065, 1e-5))],
+    ),
+    "python-control": (
+        "control",
+        [
+            {"order": order, "sections": sections, "refine": refine}
+            for order, sections, refine in ((12, 1, 1), (8, 8, 8), (10, 12, 8), (10, 12, 16))
+        ],
+    ),
+}
+
+
+def prepare(tool, job, **setting):
+    return importlib.import_module(f"peers.with_{tool}").prepare(job, **setting)
+
+
+def timed(run, patience=1.0):
+    """The best CPU time of as many runs as fit in `patience` seconds, and the result."""
+    times = []
+    while sum(times) < patience:
+        start = time.process_time()
+        result = run()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def measure(tool, job, **setting):
+    """The warm time and the error."""
+    run = prepare(tool, job, **setting)
+    if setting.get("engine") == "compiled":
+        run()  # loads the kernel
+    seconds, x = timed(run)
+    return seconds, job.error(x)
+
+
+def race(job, ladders):
+    """Print every setting, and return each tool's best time within the target; NaN if none is."""
+    print(f"{'':25}{'warm (s)':>10}{'error':>10}  setting")
+    best = {}
+    for name, (tool, settings) in ladders.items():
+        good = []
+        for setting in settings:
+            seconds, error = measure(tool, job, **setting)
+            good += [seconds] * bool(error <= TARGET)
+            words = ", ".join(f"{key}={value}" for key, value in setting.items() if key != "engine")
+            print(f"{name:25}{seconds:10.4f}{error:10.1e}  {words}", flush=True)
+        best[name] = min(good, default=math.nan)
+    return best
+
+
+def ratio(title, value, goal=""):
+    print(f"  {title:58}{value:8.2f}  {goal}", flush=True)
+
+
+def reference():
+    """The reference job: 20 periods"""
+    best = race(Job(), LADDERS)
+    for peer in ("PathSim, same blocks", "PathSim, merged by hand"):
+        ratio(f"{peer} / bdsim engine", best[peer] / best["untilt, bdsim"], "goal: 1 or more")
+    ratio("JiTCDDE / compiled engine", best["JiTCDDE"] / best["untilt, compiled"], "goal: 5 or more")
+    ratio("python-control / compiled engine", best["python-control"] / best["untilt, compiled"])
+    plain = timed(prepare("untilt", Job(), **BDSIM))[0]
+    stiff = timed(prepare("untilt", Job(gamma=2000), omega=100 * math.pi, **BDSIM))[0]
+    ratio("bdsim engine: 50 Hz with γ/ω = 2000 / reference job", stiff / plain, "goal: 3 or less")
+
+
+def long():
+    """1,000 periods"""
+    ladders = {"untilt, compiled": ("untilt", [{**COMPILED, "accuracy": TARGET}])}
+    ladders["JiTCDDE"] = "jitcdde", LADDERS["JiTCDDE"][1][2:5]
+    best = race(Job(1000), ladders)
+    ratio("JiTCDDE / compiled engine", best["JiTCDDE"] / best["untilt, compiled"], "goal: 30 or more")
+    print("with γ/ω = 2000; the error is that after period 20")
+    ladders["JiTCDDE"] = "jitcdde", [{"rtol": 1e-6}]
+    stiff = race(Job(1000, gamma=2000), ladders)
+    change = stiff["untilt, compiled"] / best["untilt, compiled"]
+    ratio("compiled engine: γ/ω = 2000 / γ/ω = 100", change, "goal: 2 or less")
+
+
+def scaling():
+    """The compiled engine against the run's length and the bank's size"""
+    from peers.with_untilt import wired
+
+    from untilt.runners import simulate
+
+    def seconds(periods, harmonics=10):
+        loop = wired(Job(harmonics=harmonics))
+        return timed(lambda: simulate(loop, periods, engine="compiled", signals=()))[0]
+
+    seconds(1)
+    print(f"{'periods':>10}{'time (s)':>12}{'µs a period':>14}")
+    for periods in (1_000, 10_000, 100_000):
+        total = seconds(periods)
+        print(f"{periods:10,}{total:12.3f}{total / periods * 1e6:14.1f}", flush=True)
+    print("the cost of further periods, from two runs; set-up is the rest, with the search for the step")
+    print(f"{'N':>10}{'set-up (s)':>12}{'µs a period':>14}{'over N':>10}")
+    for harmonics, periods in ((10, 20_000), (100, 4_000), (1_000, 2_000)):
+        short, full = seconds(50, harmonics), seconds(50 + periods, harmonics)
+        each = (full - short) / periods
+        print(f"{harmonics:10,}{short - 50 * each:12.3f}{each * 1e6:14.1f}{each * 1e6 / harmonics:10.2f}")
+
+
+def python(*arguments, **environment):
+    """Run Python in a new process; return the time by the clock, and what it printed."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", *arguments],
+        env={**os.environ, **environment},
+        cwd=HERE,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, done.stdout
+
+
+def memory():
+    """Peak memory of a process that keeps only the table of harmonics"""
+    script = """
+import resource, sys
+from peers.job import Job
+from peers.with_untilt import simulate, wired
+simulate(wired(Job()), int(sys.argv[1]), engine="compiled", signals=())
+try:  # on Linux, ru_maxrss starts from the parent's peak
+    print(1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+except OSError:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+    python(script, "1")  # compiling takes memory of its own
+    for periods, goal in ((20, ""), (100_000, "goal: under 300")):
+        ratio(f"{periods:,} periods, MB", int(python(script, str(periods))[1]) / 1e6, goal)
+
+
+def process():
+    """Whole processes, by the clock (s): imports, compiling and the reference job"""
+    with tempfile.TemporaryDirectory() as cache:
+        arguments = COMMAND, "simulate", "--engine", "compiled"
+        times = [python(*arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(4)]
+    ratio("untilt simulate --engine compiled, empty cache", times[0])
+    ratio("untilt simulate --engine compiled, again", min(times[1:]), "goal: under 3")
+    ratio("untilt simulate", python(COMMAND, "simulate")[0])
+    ratio("untilt --help", min(python(COMMAND, "--help")[0] for _ in range(5)), "goal: under 0.3")
+    for name, rung in (("JiTCDDE", 3), ("python-control", 2)):
+        tool, settings = LADDERS[name]
+        script = f"from peers import job, with_{tool} as tool; tool.prepare(job.Job(), **{settings[rung]})()"
+        ratio(f"a script with {name}", python(script)[0])
+
+
+def main(names):
+    sections = {section.__name__: section for section in (reference, long, scaling, memory, process)}
+    if unknown := set(names) - set(sections):
+        sys.exit(f"there is no section {unknown.pop()}; choose from {', '.join(sections)}")
+    for name in names or sections:
+        print(f"\n{sections[name].__doc__}")
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
