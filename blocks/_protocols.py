@@ -47,3 +47,17 @@ class Kernel:
     function: Callable[..., None]
     parameters: Array = field(default_factory=lambda: np.zeros(0))
     state: Array | None = None
+
+
+def is_plain(block: Any, kind: Any) -> bool:
+    """Whether the block is a `kind`, and no subclass has changed its equations."""
+    methods = ("output", "deriv", "next")
+    return isinstance(block, kind) and all(
+        getattr(type(block), name, None) is getattr(kind, name, None) for name in methods
+    )
+
+
+def own_behaviour(block: Any, method: str) -> bool:
+    """Whether the block has `method`, from a class that has not had its equations changed since."""
+    owner = next((kind for kind in type(block).__mro__ if method in vars(kind)), None)
+    return owner is not None and is_plain(block, owner)

@@ -52,22 +52,22 @@ def closed_loop(
     if (gamma is None) == (plant is None):
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
     loop = Canvas("loop")
-    f = _place(loop, "disturbance", _force(controller, disturbance), "f", nin=0)
+    f = place(loop, "disturbance", _force(controller, disturbance), "f", nin=0)
     drive = loop.add(Junction("++", name="drive"), f)
-    x = _place(loop, "plant", plant if gamma is None else Plant(gamma), "x")
+    x = place(loop, "plant", plant if gamma is None else Plant(gamma), "x")
     loop.connect(drive, x)
     measured = loop.add(Delay(non_negative("delay", delay), name="delay", onames=["x_delayed"]), x)
     if noise is not None:
-        measured = loop.add(Junction("++", name="sensor"), measured, _place(loop, "noise", noise, "n", nin=0))
+        measured = loop.add(Junction("++", name="sensor"), measured, place(loop, "noise", noise, "n", nin=0))
     if non_negative("on_at", on_at) > 0:
         measured = loop.add(SwitchOn(on_at, name="switch"), measured)
     sensed = _second_input(controller)
     inputs = [measured]
     if encoder is not None:
-        inputs.append(_place(loop, "encoder", encoder, sensed or "encoder", nin=0))
+        inputs.append(place(loop, "encoder", encoder, sensed or "encoder", nin=0))
     elif sensed:
         inputs.append(_true_motion(loop, f, sensed))
-    u = loop.add(_place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
+    u = loop.add(place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
     loop.connect(u, drive[1])
     return loop
 
@@ -101,7 +101,7 @@ def _true_motion(loop: Canvas, force: Any, sensed: str) -> Any:
     return loop.add(Integrator(name="encoder", onames=["angle"]), speed)
 
 
-def _place(loop: Canvas, role: str, part: Any, signal: str, nin: int = 1) -> Any:
+def place(loop: Canvas, role: str, part: Any, signal: str, nin: int = 1) -> Any:
     """Add a copy of a block or diagram under the name of its role, and name its output."""
     if isinstance(part, SubsystemBlock):
         part = part.subsystem

@@ -129,7 +129,7 @@ def flatten(diagram: BlockDiagram) -> Netlist:
         raise ValueError(f"expected a bdsim.BlockDiagram, not {type(diagram).__name__}")
     reader = _Reader()
     reader.read(diagram, "")
-    nodes, groups, signals = {}, {}, {}
+    nodes, groups = {}, {}
     for block, path in reader.paths.items():
         inputs = tuple(reader.feed(block, port) for port in range(block.nin))
         parent = reader.parent(block)
@@ -138,7 +138,8 @@ def flatten(diagram: BlockDiagram) -> Netlist:
             groups[path] = Group(path, block, inputs, parent, outputs)
         elif block not in reader.port_owners:
             nodes[path] = Node(path, block, inputs, parent)
-    for block, path in sorted(reader.paths.items(), key=lambda item: item[1].count("/")):
+    signals: dict[str, Pin] = {}
+    for block in sorted(reader.paths, key=lambda block: reader.paths[block].count("/")):
         for port, name in enumerate(block._outport_names or ()):
             if block not in reader.port_owners and (pin := reader.source(block, port)) != LOOSE:
                 signals.setdefault(name, pin)
@@ -151,7 +152,7 @@ class _Reader:
     def __init__(self) -> None:
         self.paths: dict[Any, str] = {}
         self.port_owners: dict[Any, Any] = {}
-        self._wires: dict[tuple[Any, int], Any] = {}
+        self._wires: dict[tuple[Any, Any], Any] = {}
         self._holders: dict[int, Any] = {}
 
     def read(self, diagram: BlockDiagram, prefix: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
+from ...blocks._protocols import is_plain
 from ..netlist import Node
 from .lettering import Label, formula, icon, name_label, plain, variable
 from .notation import fraction, number, polynomial, scalar, times
@@ -80,13 +81,6 @@ def _equation(block: Any, writers: dict[type, Callable[[Any], str]]) -> str:
 def lag(block: Delay) -> str:
     """A delay's symbol, fit to follow a minus sign."""
     return f"({block.symbol})" if re.search("[-+]", block.symbol) else block.symbol
-
-
-def is_plain(block: Any, kind: type) -> bool:
-    """Whether the block is a `kind`, and not a subclass with equations of its own."""
-    return isinstance(block, kind) and all(
-        getattr(type(block), m, None) is getattr(kind, m, None) for m in ("output", "deriv", "next")
-    )
 
 
 def _transfer_function(block: Any, letter: str) -> str:

@@ -8,10 +8,11 @@ from bdsim import BlockDiagram
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace, SwitchOn, Window
+from ...blocks._protocols import is_plain
 from ...diagrams.netlist import Netlist, Node, Pin, flatten
 from ..linear import LinearModel, describe, linear_model
 from ..linear.model import output_widths
-from ..linear.stock import Form, Widths, is_plain
+from ..linear.stock import Form, Widths
 from .modal import balanced, split_modes
 from .model import DelayModel, on_cycles
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from .options import FILE, check_outputs, json_option, loop_options, plot_option, print_json
+from .options import FILE, json_option, loop_options, plot_option
+from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
 _REPORTED = (
@@ -47,8 +48,6 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
 
     spec = LoopSpec.take(options)
     check_outputs(plot=plot, bode=bode)
-    if bode and bode.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"`bode` must end in .png, .svg or .pdf, not {bode.name!r}")
     controller = spec.build_controller()
     result = analyze(spec.build_loop(controller))
     if plot:

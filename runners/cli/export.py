@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from .options import json_option, loop_options, print_json
+from .options import json_option, loop_options
+from .reporting import print_json
 from .spec import LoopSpec
 
 _SAMPLES_A_PERIOD = 200

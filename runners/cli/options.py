@@ -1,7 +1,5 @@
 """The options that several commands share. `spec.LoopSpec.take` turns their values into a loop."""
 
-import json
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,9 +20,7 @@ def _group(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def _harmonic_list(
-    ctx: click.Context, parameter: click.Parameter, text: str | None
-) -> tuple[int, ...] | None:
+def whole_numbers(ctx: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
     try:
         return None if text is None else tuple(int(part) for part in text.split(","))
     except ValueError:
@@ -52,7 +48,7 @@ controller_options = _group(
     option("--beta", type=float, metavar="B", help="The coupling β, in units of ω.  [default: -0.1]"),
     option("--harmonics", type=int, metavar="N", help="The size of the truncated bank.  [default: 10]"),
     option(
-        "--reject", callback=_harmonic_list, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
+        "--reject", callback=whole_numbers, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
     ),
     option("--encoder", type=click.Choice(["speed", "angle"]), help="An input for the tracking controller."),
     option("--expected-delay-ratio", type=float, metavar="R", help="A delay to compensate, in periods."),
@@ -89,32 +85,3 @@ force_options = _group(
 
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 plot_option = option("--plot", type=FILE, help="Save a plot (.png, .svg or .pdf).")
-
-
-def check_outputs(*, plot: Path | None = None, **others: Path | None) -> None:
-    """Refuse, before the work starts, files that could not be written or that are named twice."""
-    from ...diagrams._files import check_destination
-
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"`plot` must end in .png, .svg or .pdf, not {plot.name!r}")
-    named: dict[Path, str] = {}
-    for name, path in {"plot": plot, **others}.items():
-        if path and named.setdefault(check_destination(path).resolve(), name) != name:
-            raise ValueError(f"`{named[path.resolve()]}` and `{name}` both name {path}; use two files")
-
-
-def print_json(report: dict[str, Any]) -> None:
-    """Print strict JSON: NaN and infinity become null, and a complex number [re, im]."""
-    click.echo(json.dumps(_plain(report), allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, complex):
-        value = [value.real, value.imag]
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

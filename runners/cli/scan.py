@@ -7,8 +7,8 @@ from typing import Any
 import click
 from click import option
 
-from .options import FILE, check_outputs, json_option, loop_options, plot_option, print_json
-from .simulate import _warn_if_unstable
+from .options import FILE, json_option, loop_options, plot_option
+from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
 
 _READING = ("size", "height_unit", "channel", "decimal")
@@ -81,7 +81,7 @@ def command(
     check_outputs(plot=plot, MAP=map_file, **images)
 
     result = scan(surface, spec.build_controller(), gamma=spec.plant_gamma, delay=spec.loop_delay, **options)
-    _warn_if_unstable(spec.controller, result.loop)
+    warn_if_unstable(spec.controller, result.loop)
     for path, image in ((output, result.controlled), (uncontrolled_output, result.uncontrolled)):
         if path:
             image.to_gsf(path)

@@ -1,22 +1,13 @@
 """`untilt simulate`."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .options import (
-    CONTROLLERS,
-    FILE,
-    check_outputs,
-    force_options,
-    json_option,
-    loop_options,
-    plot_option,
-    print_json,
-)
+from .options import CONTROLLERS, FILE, force_options, json_option, loop_options, plot_option
+from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
 
 
@@ -65,7 +56,7 @@ def command(
     check_outputs(plot=plot, csv=csv, trace=spec.trace)
     loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
     for name, loop in loops.items():
-        _warn_if_unstable(name, loop)
+        warn_if_unstable(name, loop)
     options["harmonics"] = max(10, *(spec.reject or (1,)))
     if not (csv or plot):
         options["signals"] = ()
@@ -87,17 +78,6 @@ def command(
         print_json(report)
     else:
         click.echo(result)
-
-
-def _warn_if_unstable(name: str, loop: Any) -> None:
-    from ..analysis import is_stable
-
-    try:
-        stable = is_stable(loop)
-    except ValueError:  # a nonlinear loop has no verdict
-        return
-    if not stable:
-        warnings.warn(f"the {name} loop is unstable; untilt analyze shows its stable delays", stacklevel=2)
 
 
 def _report(run: Any) -> dict[str, Any]:

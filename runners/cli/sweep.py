@@ -10,16 +10,8 @@ from typing import Any
 
 import click
 
-from .options import (
-    CONTROLLERS,
-    FILE,
-    check_outputs,
-    force_options,
-    json_option,
-    loop_options,
-    plot_option,
-    print_json,
-)
+from .options import CONTROLLERS, FILE, force_options, json_option, loop_options, plot_option
+from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
 _NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio"

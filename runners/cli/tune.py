@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from .options import check_outputs, json_option, loop_options, plot_option, print_json
+from .options import json_option, loop_options, plot_option
+from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
 Range = tuple[float, float]

@@ -9,11 +9,10 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, Kernel, StateSpace, SwitchOn, Window
-from ...blocks._protocols import Array
+from ...blocks._protocols import Array, is_plain, own_behaviour
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..linear import Element, LinearModel, describe, linear_model
-from ..linear.stock import Form, Widths, is_plain, matrices
-from ..linear.stock import _own_behaviour as own_behaviour
+from ..linear.stock import Form, Widths, matrices
 from ..simulation.job import Job
 from .exact import Indices, uncoupled_groups
 from .primitives import Cut, Function, Linear, Sampler

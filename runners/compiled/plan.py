@@ -11,9 +11,10 @@ from ...blocks._protocols import Array
 from ..linear import Element
 from . import stepper
 from .exact import exact_step
+from .history import past_steps
 from .lowering import Lowered, not_scalar
 from .pointers import address_of
-from .polynomials import NODES, PROJECTION, TERMS, WIDTH, basis, delay_matrix, moved
+from .polynomials import TERMS, WIDTH, delay_matrix, moved
 from .primitives import Cut, Function, Sampler
 from .timing import Timing, split
 
@@ -116,7 +117,7 @@ class Plan:
         if lag > MAX_DELAY_STEPS - 2:
             raise ValueError(f"{path} is over {MAX_DELAY_STEPS:,} steps long; shorten it or raise `accuracy`")
         size = 1 << (lag + 1).bit_length()
-        past = _past_steps(block, lag + 1, self._step) * np.ones((len(element.drives), 1, 1))
+        past = past_steps(block, lag + 1, self._step) * np.ones((len(element.drives), 1, 1))
         matrix = self._stored_matrix(delay_matrix(fraction)) if fraction else -1
         self.delay_rows[path] = len(self._delays)
         signals = np.resize(element.reads, len(element.drives)).tolist()
@@ -208,26 +209,3 @@ def _records(elements: list[dict[str, Any]]) -> Array:
     return np.array(
         [tuple(fields.get(name, 0) for name in names) for fields in elements], dtype=stepper.ELEMENT
     )
-
-
-def _past_steps(block: Delay, count: int, step: float) -> Array:
-    """The polynomials of the `count` steps before t = 0: for each channel, a row for each step."""
-    if not callable(block.history):
-        return np.reshape(block.history, (-1, 1, 1)) * np.array([1.0, *[0.0] * (TERMS - 1), 1.0])
-    times = (np.arange(-count, 0)[:, None] + np.append(NODES, 0.0)) * step
-    # The oldest step may start before the history does; keep its nodes within it, and extend the polynomial.
-    start = max(times[0, -1], -block.tau)
-    inside = (start - times[0, -1]) / step
-    times[0] = start + (times[0] - times[0, -1]) * (1 - inside)
-    values = np.array([np.ravel(block.history(t)) for t in times.ravel().tolist()], dtype=float)
-    values = values.T.reshape(-1, count, WIDTH)
-    values[:, :, :TERMS] = values[:, :, :TERMS] @ PROJECTION.T
-    if inside > 0.9:
-        values[:, 0, 2:TERMS] = 0.0  # too short a piece to tell curvature from rounding
-    values[:, 0, :TERMS] = values[:, 0, :TERMS] @ _widened(inside).T
-    return values
-
-
-def _widened(inside: float) -> Array:
-    """Takes a polynomial on the step's part from `inside` on to the same polynomial on the whole step."""
-    return PROJECTION @ basis((NODES - inside) / (1 - inside))

@@ -9,10 +9,8 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Harmonics, Noise
-from ...blocks._protocols import Array
+from ...blocks._protocols import Array, is_plain, own_behaviour
 from ..linear import Element
-from ..linear.stock import _own_behaviour as own_behaviour
-from ..linear.stock import is_plain
 from ..simulation.job import Job
 from .lowering import not_scalar
 from .polynomials import NODES, PROJECTION, TERMS, WIDTH, quadrature

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Kernel
-from ..linear.stock import is_plain
+from ...blocks._protocols import is_plain
 
 
 def _product(t: float, u: Any, x: Any, p: Any, y: Any) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace, Window
-from ...blocks._protocols import Array
+from ...blocks._protocols import Array, is_plain
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..linear import LinearModel, describe, linear_model
-from ..linear.stock import Form, Widths, is_plain
+from ..linear.stock import Form, Widths
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace
+from ...blocks._protocols import is_plain, own_behaviour
 
 Widths = list[int]
 Form = tuple[StateSpace, Widths]
@@ -16,7 +17,7 @@ def describe(block: Any, widths: Widths) -> Form | None:
 
     `widths` are the sizes of the signals at its inputs; a vector takes one channel for each entry.
     """
-    if _own_behaviour(block, "state_space"):
+    if own_behaviour(block, "state_space"):
         form = block.state_space()
         return form, [1] * block.nout if block.nout > 1 else [len(form.C)]
     if isinstance(block, Delay):
@@ -25,20 +26,6 @@ def describe(block: Any, widths: Widths) -> Form | None:
         if is_plain(block, kind):
             return build(block, widths)
     return None
-
-
-def is_plain(block: Any, kind: Any) -> bool:
-    """Whether the block is a `kind`, and no subclass has changed its equations."""
-    methods = ("output", "deriv", "next")
-    return isinstance(block, kind) and all(
-        getattr(type(block), name, None) is getattr(kind, name, None) for name in methods
-    )
-
-
-def _own_behaviour(block: Any, method: str) -> bool:
-    """Whether the block has `method`, from a class that has not had its equations changed since."""
-    owner = next((kind for kind in type(block).__mro__ if method in vars(kind)), None)
-    return owner is not None and is_plain(block, owner)
 
 
 def matrices(block: Any) -> StateSpace:

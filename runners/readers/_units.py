@@ -2,8 +2,7 @@
 
 import re
 
-from untilt.blocks._checks import positive
-
+from ...blocks._checks import positive
 from ._cells import lone_number
 from ._text import plain
 

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from untilt.blocks._checks import one_of, positive
-from untilt.diagrams._files import PathLike, whole_file
-
+from ...blocks._checks import one_of, positive
+from ...diagrams._files import PathLike, whole_file
 from ._channels import Channel, read_channels
 from ._text import plain, reading
 from ._units import metres, parse_size

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from untilt.blocks._checks import one_of, positive
-from untilt.diagrams._files import PathLike
-
+from ...blocks._checks import one_of, positive
+from ...diagrams._files import PathLike
 from ._cells import is_clock, is_number, is_value, split
 from ._dialect import find_separator
 from ._labels import Label, find_labels, find_stated_rate

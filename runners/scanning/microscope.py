@@ -7,7 +7,7 @@ from bdsim.blocks import Clip
 
 from ...blocks import Delay, Gain, Junction, Plant
 from ...diagrams.canvas import Canvas
-from ...diagrams.loop import _place
+from ...diagrams.loop import place
 from .spiral import SpiralHeights
 
 
@@ -16,10 +16,10 @@ def microscope(
 ) -> BlockDiagram:
     """Wire x = clip(plant·(γ·z + u(t − delay))), u = controller·x, with z the height under the tip."""
     loop = Canvas("scan")
-    z = _place(loop, "sample", heights, "z", nin=0)
+    z = place(loop, "sample", heights, "z", nin=0)
     drive = loop.add(Junction("++", name="drive"), loop.add(Gain(gamma, r"\gamma", name="contact"), z))
     tip = loop.add(Plant(gamma, name="plant"), drive)
     x = loop.add(Clip(-detector_range, detector_range, name="detector", onames=["x"]), tip)
-    u = loop.add(_place(loop, "controller", controller, "u"), x)
+    u = loop.add(place(loop, "controller", controller, "u"), x)
     loop.connect(loop.add(Delay(delay, name="actuator"), u), drive[1])
     return loop

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ...blocks import Delay, StateSpace, Window
-from ...blocks._protocols import Array
+from ...blocks._protocols import Array, is_plain
 from ...diagrams.netlist import Netlist, Node
 from ..linear import describe, linear_model
 from ..linear.stock import Form, Widths
-from ...blocks._protocols import is_plain
 
 
 def constant_jacobian(netlist: Netlist) -> Array | None:

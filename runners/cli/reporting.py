@@ -1,0 +1,51 @@
+"""What the commands share when they write files, JSON and warnings."""
+
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+_PICTURES = ("plot", "bode")
+
+
+def warn_if_unstable(name: str, loop: Any) -> None:
+    from ..analysis import is_stable
+
+    try:
+        stable = is_stable(loop)
+    except ValueError:  # a nonlinear loop has no verdict
+        return
+    if not stable:
+        warnings.warn(f"the {name} loop is unstable; untilt analyze shows its stable delays", stacklevel=2)
+
+
+def check_outputs(**paths: Path | None) -> None:
+    """Refuse, before the work starts, files that could not be written or that are named twice."""
+    from ...diagrams._files import check_destination
+
+    named: dict[Path, str] = {}
+    for name, path in paths.items():
+        if path and name in _PICTURES and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"`{name}` must end in .png, .svg or .pdf, not {path.name!r}")
+        if path and named.setdefault(check_destination(path).resolve(), name) != name:
+            raise ValueError(f"`{named[path.resolve()]}` and `{name}` both name {path}; use two files")
+
+
+def print_json(report: dict[str, Any]) -> None:
+    """Print strict JSON: NaN and infinity become null, and a complex number [re, im]."""
+    click.echo(json.dumps(_plain(report), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
