@@ -26,6 +26,8 @@ bench: $(VENV)/.bench
 
 pictures: $(VENV)/.core
 	for script in docs/examples/gallery.py docs/examples/*_picture*.py; do $(BIN)/python $$script || exit 1; done
+	$(BIN)/untilt figures docs/pictures/paper
+	$(BIN)/untilt sweep --vary alpha=0.02:0.4:20 --vary beta=-0.4:0.1:21 --plot docs/pictures/sweep.png
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
