@@ -16,9 +16,11 @@ from .lowering import Lowered, not_scalar
 from .pointers import address_of
 from .polynomials import TERMS, WIDTH, delay_matrix, moved
 from .primitives import Cut, Function, Sampler
+from .product import LANES, panels_of
 from .timing import Timing, split
 
 MAX_DELAY_STEPS = 2**24
+_DENSE_SHARE = 0.1  # of entries that are not zero, past which the dense product is quicker
 _SWEEP_SHARE = 1e-3  # of the accuracy
 
 
@@ -35,7 +37,7 @@ class Plan:
         self._matrices: list[Array] = []
         self._rings: list[Array] = [np.zeros((0, WIDTH))]
         self._memory: list[Array] = [np.zeros(1)]
-        self._z = np.zeros(-(-(self._order + WIDTH * self._model.B.shape[1]) // 8) * 8)
+        self._z = np.zeros(self._order + WIDTH * self._model.B.shape[1])
         self._z[: self._order] = self._model.x0
         self.delay_rows: dict[str, int] = {}
         # The delays' inputs come first: they and the states are the rows that every step needs.
@@ -53,9 +55,8 @@ class Plan:
         self._solve_cuts(matrix)
         instants, looped = self._in_order(matrix)
         rows, columns = np.nonzero(matrix)
-        dense = np.zeros((-(-always // 4) * 4, len(self._z)))
-        dense[:always, : matrix.shape[1]] = matrix[:always]
-        use_dense = np.count_nonzero(dense) > dense.size / 6
+        dense = np.count_nonzero(rows < always) > _DENSE_SHARE * always * len(self._z)
+        panels = panels_of(matrix[: always if dense else 0])
         widest = max(
             [1, *(max(e["reads"], e.get("written", 1), e["ports"]) for e in [*instants, *self._samplers])]
         )
@@ -66,8 +67,8 @@ class Plan:
             output_rows=np.array([row + term for row in outputs for term in terms], dtype=np.int64),
             tolerance=max(_SWEEP_SHARE * lowered.job.accuracy, 1e-13) * looped,
             z=self._z,
-            result=np.zeros(len(dense) if use_dense else always),
-            dense=dense if use_dense else np.zeros((0, 0)),
+            result=np.zeros(max(len(panels) * LANES, always)),
+            panels=panels,
             row_starts=np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64),
             columns=columns.astype(np.uint32),
             entries=matrix[rows, columns],

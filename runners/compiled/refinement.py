@@ -22,7 +22,7 @@ _LINEAR_TRIAL = 20  # periods after the last event; by then the start-up, the ro
 _LONGEST_TRIAL = 500_000  # samples
 _MOST_TRIAL_STEPS = 2**25
 _MOST_HALVINGS = 12
-_CHUNK = 2**15  # samples
+_CHUNK = 2**14  # samples
 
 
 class _Trial(NamedTuple):

@@ -8,6 +8,7 @@ from numba import njit
 from ...blocks._protocols import Array
 from .pointers import call
 from .polynomials import NODES, PROJECTION, TERMS, WIDTH, basis, moved, quadrature
+from .product import LANES, multiply
 
 CUT, SHORT_DELAY, GATE, CLIP, FUNCTION = range(5)
 
@@ -43,7 +44,7 @@ class Machine(NamedTuple):
     tolerance: float  # of the sweeps over elements that feed each other; 0 when one sweep is exact
     z: Array
     result: Array
-    dense: Array  # the first rows of the step matrix, padded; no rows if it is sparse
+    panels: Array  # the rows of the step matrix that every step needs; none if they are sparse
     row_starts: Any
     columns: Any
     entries: Array
@@ -101,14 +102,10 @@ def _record(m: Machine, out: Array) -> None:
 
 @_inlined
 def _advance(m: Machine, n: int) -> None:
-    z, result, dense = m.z, m.result, m.dense
-    if len(dense):
-        for i in range(0, len(result), 4):
-            a = b = c = d = 0.0
-            r0, r1, r2, r3 = dense[i], dense[i + 1], dense[i + 2], dense[i + 3]
-            for j in range(len(z)):  # four rows at a time, which the compiler turns into vector sums
-                a, b, c, d = a + r0[j] * z[j], b + r1[j] * z[j], c + r2[j] * z[j], d + r3[j] * z[j]
-            result[i], result[i + 1], result[i + 2], result[i + 3] = a, b, c, d
+    z, result = m.z, m.result
+    if len(m.panels):
+        for panel in range(len(m.panels)):
+            multiply(m.panels[panel], z, result[panel * LANES :])
     else:
         for i in range(len(result)):
             result[i] = _row(m, i)
