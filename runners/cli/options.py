@@ -80,6 +80,7 @@ force_options = _group(
     option("--sample-rate", type=float, metavar="HZ", help="For a recording that has no times."),
     option("--decimal", type=click.Choice([".", ","]), help="The recording's decimal mark, if ambiguous."),
     option("--noise", type=float, metavar="RMS", help="Add seeded noise to the measurement, in units of x."),
+    option("--noise-seed", type=int, metavar="N", help="The seed of --noise.  [default: 0]"),
     option("--on-at", type=float, metavar="S", help="When the control is switched on, s.  [default: 0]"),
 )
 

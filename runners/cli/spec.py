@@ -38,6 +38,7 @@ class LoopSpec:
     speed_ratio: float | None = None
     trace: Path | None = None
     noise: float | None = None
+    noise_seed: int = 0
     on_at: float = 0.0
     recording: Any = None
 
@@ -121,17 +122,17 @@ class LoopSpec:
     def build_loop(self, controller: Any = None) -> Any:
         """The closed loop, round the chosen controller unless another is given."""
         from ...blocks import Noise, Plant, StaticPlant
-        from ...blocks._checks import non_negative
+        from ...blocks._checks import non_negative, whole
         from ...diagrams import closed_loop
 
-        interval = self.period / _NOISE_VALUES_A_PERIOD
+        interval, seed = self.period / _NOISE_VALUES_A_PERIOD, whole("noise_seed", self.noise_seed, 0, 2**32)
         return closed_loop(
             self.build_controller() if controller is None else controller,
             delay=self.loop_delay,
             disturbance=self._force(),
             plant=(StaticPlant if self.static_plant else Plant)(self.plant_gamma),
             on_at=self.on_at,
-            noise=Noise(non_negative("noise", self.noise), interval) if self.noise else None,
+            noise=Noise(non_negative("noise", self.noise), interval, seed) if self.noise else None,
         )
 
     def _force(self) -> Any:

@@ -15,7 +15,7 @@ from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
 _NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio"
-_VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "on_at")
+_VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "noise_seed", "on_at")
 _FORMS = "A,B,C or LOW:HIGH:COUNT[:log] or uniform:LOW:HIGH or loguniform:LOW:HIGH or normal:MEAN:SIGMA"
 _MAX_COUNT = 1_000_000
 

@@ -125,3 +125,8 @@ def test_help_loads_no_numerical_package():
     process = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert process.returncode == 0
     assert "simulate" in process.stdout
+
+
+def test_the_seed_decides_the_noise():
+    first, again, other = (run(*FAST, "--noise", 1e-3, "--noise-seed", seed).out for seed in (1, 1, 2))
+    assert first == again != other
