@@ -11,6 +11,7 @@ from .oscillators import ALPHA, BETA, MAX_HARMONICS, oscillator_couplings
 
 SPEED_RANGE = 0.2
 _START_UP_WEIGHT = 10.0
+_AVERAGING = 0.2  # in units of ω
 
 
 class TrackingHj(ContinuousBlock):
@@ -69,7 +70,7 @@ class SpeedEstimator(ContinuousBlock):
 
     The inputs are that oscillator's y, a and b; the output is Ω in rad/s. The input turns the oscillator
     by Im((α_j + iβ_j)·y / (a + ib)), which is integrated twice, so a steady ramp leaves no error. The
-    estimate is pulled back once it is 20% from `omega`. Costs two states.
+    estimate is pulled back once it is 20% from `omega`. Costs three states.
 
     Args:
         omega: The speed to start from, rad/s.
@@ -77,7 +78,7 @@ class SpeedEstimator(ContinuousBlock):
         rate: How fast the estimate follows, in units of `omega`; well below the loop's own decay rate.
 
     Examples:
-        >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], np.array([0.01, 0.0]))
+        >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], np.array([0.01, 0.0, 0.0]))
         [2.02]
     """
 
@@ -91,13 +92,13 @@ class SpeedEstimator(ContinuousBlock):
         pull = [coupling / oscillator.j for coupling in oscillator.couplings]
         self._settings = np.array([self.omega, finite("rate", rate), *pull])
         blockargs.setdefault("inames", ["y", "a", "b"])
-        super().__init__(nstates=2, **blockargs)
+        super().__init__(nstates=3, **blockargs)
 
     def output(self, t: float, u: Any, x: Array) -> list[float]:
         return [self.omega * (1 + x.item(0))]
 
     def deriv(self, t: float, u: Any, x: Array) -> Array:
-        written = np.empty(3)
+        written = np.empty(4)
         _estimate(t, u, x, self._settings, written)
         return written[1:]
 
@@ -108,9 +109,11 @@ class SpeedEstimator(ContinuousBlock):
 def _estimate(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
     omega, rate, error, a, b = p[0], p[1], u[0], u[1], u[2]
     # While the error is large the oscillator is still filling, and its turning says nothing of the speed.
-    size = a * a + b * b + _START_UP_WEIGHT * error * error
+    # The error's mean square says so; its present value would beat with the harmonics that are left in it.
+    size = a * a + b * b + _START_UP_WEIGHT * abs(x[2])
     slip = error * (p[3] * a - p[2] * b) / size if size > 0 else 0.0
     excess = x[0] - min(max(x[0], -SPEED_RANGE), SPEED_RANGE)
     y[0] = omega * (1 + x[0])
     y[1] = omega * (rate * slip + x[1] - excess)
     y[2] = omega * rate * (rate * slip / 3 - excess)
+    y[3] = omega * _AVERAGING * (error * error - x[2])

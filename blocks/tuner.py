@@ -13,23 +13,15 @@ from ._protocols import Array, Kernel
 WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING = range(6)
 
 # The state. Its first five entries are the outputs; a phasor takes two.
-_OUT, _GAIN, _PHASE, _STAGE, _COUNTDOWN, _BEFORE, _PROBED, _STEP, _LEVEL, _BEST = (
-    0,
-    2,
-    3,
-    4,
-    5,
-    6,
-    8,
-    10,
-    12,
-    13,
-)
-_OUTPUTS, _STATES = 5, 14
+_OUT, _GAIN, _PHASE, _STAGE, _COUNTDOWN, _LEVEL, _BEST = 0, 2, 3, 4, 5, 6, 7
+_BEFORE, _PROBED, _STEP, _LAST, _TREND = 8, 10, 12, 14, 16
+_OUTPUTS, _STATES = 5, 18
 
 _RUNNING_SHARE = 0.4  # of the residual, removed at each update: tolerates a phase error of 78°
 _GROWTH = 5.0  # noise alone hardly ever takes the residual this far above its quietest level
 _NEGLIGIBLE = 1e-4  # of the harmonic being cancelled
+_CLEARANCE = 2.0  # an answer this many times smaller than the harmonic's unsteady change is not believed
+_BOLDEST = 5.5  # the first correction, over the one that the guessed gain would give
 _WEAKEST = 0.02  # of the guessed plant gain; a weaker answer means that the probe did not arrive
 
 
@@ -38,7 +30,7 @@ class Tuner(SampledBlock):
 
     The inputs are the real and imaginary parts of the measured phasor X = D + G·U. It measures X without
     the probe, with it, and without it again, so a steady drift of D cancels; that gives G. It then updates
-    U by −X/G, and measures G again whenever X starts to grow. Costs 14 sampled states.
+    U by −X/G, and measures G again whenever X starts to grow. Costs 18 sampled states.
 
     The outputs are Re U, Im U, the plant's gain |G|, its phase arg G in (−2π, 0], delay included, and the
     stage: 0 no signal yet, 1 to 3 measuring, 4 first correction, 5 running.
@@ -86,10 +78,10 @@ def _tick(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
     measured = complex(u[0], u[1])
     x[_COUNTDOWN] -= 1
     if x[_COUNTDOWN] <= 0 and abs(measured) < math.inf:
-        x[_COUNTDOWN] = p[2]
+        # The first period with any signal may be only part of one, but the next is whole.
+        x[_COUNTDOWN] = 1 if x[_STAGE] == WAITING else p[2]
         x[_STAGE] = _next_stage(x, measured, p[0], p[1])
-        if x[_STAGE] <= MEASURING:
-            x[_COUNTDOWN] = 1  # the first period with any signal may be only part of one
+        _store(x, _LAST, measured)
     for index in range(_OUTPUTS):
         y[index] = x[index]
 
@@ -103,11 +95,17 @@ def _next_stage(x: Any, measured: complex, gain: float, probe: float) -> int:
         _store(x, _OUT, _load(x, _OUT) - _load(x, _STEP))
         return CHECKING
     if stage == CHECKING:
-        if not _learn(x, _load(x, _PROBED) - (_load(x, _BEFORE) + measured) / 2, gain):
+        answer = _load(x, _PROBED) - (_load(x, _BEFORE) + measured) / 2
+        change = measured - _load(x, _BEFORE)
+        unexplained = min(abs(change), abs(change - 2 * _load(x, _TREND)))
+        if _CLEARANCE * abs(answer) < unexplained or not _learn(x, answer, gain):
             return MEASURING
-        _correct(x, measured, 1.0)
+        _correct(x, measured, min(1.0, _BOLDEST * gain * x[_GAIN]))
         return STARTING
-    if stage == STARTING and abs(measured) < abs(_load(x, _BEFORE)):
+    if stage == STARTING:
+        if not abs(measured) < abs(_load(x, _BEFORE)):
+            _store(x, _OUT, _load(x, _OUT) - _load(x, _STEP))
+            return MEASURING
         # The first correction is a far larger probe, so it gives a better measurement.
         _learn(x, measured - _load(x, _BEFORE), gain)
         # One residual may be small by chance, so the quiet level starts above it.
@@ -124,6 +122,7 @@ def _next_stage(x: Any, measured: complex, gain: float, probe: float) -> int:
 def _begin_probe(x: Any, measured: complex, gain: float, probe: float) -> int:
     if measured == 0:
         return WAITING
+    _store(x, _TREND, measured - _load(x, _LAST))
     harmonic = max(abs(measured), x[_GAIN] * abs(_load(x, _OUT)))
     # No larger than the residual, so measuring again hardly disturbs a loop that is still quiet.
     size = min(probe * harmonic * min(gain, 1 / x[_GAIN]), abs(measured) / x[_GAIN])

@@ -109,3 +109,15 @@ def test_it_runs_sample_by_sample(samples):
         line.append(controller.step(x[k]))
     assert np.abs(x - kept)[-100:].max() < 2e-3
     assert controller.signals["plant_gain"] == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("ratio", [1.1, 1.3, 1.5, 1.7, 1.9])
+def test_a_delay_somewhat_past_its_bound_does_no_harm(ratio):
+    result = run(closed_loop(adaptive(1, 100), 100, ratio * T), 200)
+    assert np.abs(result.x).max() < 2 * np.abs(result.x_uncontrolled).max()
+
+
+def test_a_harmonic_that_never_holds_still_is_not_made_much_worse():
+    wandering = Noise(1.0, T / 3, seed=2)
+    result = run(closed_loop(adaptive(1, 100), 100, 0.15 * T, wandering), 400)
+    assert result.x.std() < 1.5 * result.x_uncontrolled.std()

@@ -56,6 +56,18 @@ def test_bdsim_gives_the_same_run(encoder):
     assert simulate(loop, 3).x == pytest.approx(expected, abs=5e-5 * np.abs(expected).max())
 
 
+def test_bdsim_follows_an_angle_that_only_an_initial_speed_sets_moving():
+    loop = closed_loop(tracking(1, 100, 2, encoder="angle"), 100, 0.9, Harmonics(1.0, [(1, 3, 1)]))
+    assert simulate(loop, 1).angle[-1] == pytest.approx(T)
+
+
+def test_harmonics_above_the_bank_hardly_bias_the_estimate():
+    square = Harmonics(1.0, [(j, 1 / j, 0) for j in range(1, 40, 2)])
+    result = simulate(closed_loop(tracking(1, 100), 100, 0.15 * T, square), 80, engine="compiled", signals=())
+    assert result.findings["speed"] == pytest.approx(1, abs=3e-4)
+    assert result.rejection_db > 60
+
+
 def test_an_encoder_of_ones_own():
     controller = tracking(1, 100, 2, encoder="speed")
     recording = Trace(np.sin(np.arange(64) * T / 64), 1.02 * 64 / T, omega=1.02)
