@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # mypy and MkDocs cannot follow the mapping of three folders into one package, so they get links.
 LINKS := build/links
+# bdsim finds our blocks only in a strict editable install, which must be redone when a file is added.
+INSTALL := install --quiet --config-settings editable_mode=strict --editable
+FOLDERS := $(shell find blocks diagrams runners -type d ! -name __pycache__)
 
 .PHONY: demo test lint docs bench pictures
 
@@ -32,12 +35,12 @@ pictures: $(VENV)/.core
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+$(VENV)/.core: setup.cfg $(FOLDERS) | $(BIN)/pip
+	$(BIN)/pip $(INSTALL) .
 	touch $@
 
-$(VENV)/.%: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+$(VENV)/.%: setup.cfg $(FOLDERS) | $(BIN)/pip
+	$(BIN)/pip $(INSTALL) ".[$*]"
 	touch $@
 
 $(LINKS):

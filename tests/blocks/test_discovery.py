@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -34,11 +35,16 @@ print(json.dumps({
 """
 
 
-def test_our_blocks_join_the_library_and_replace_no_stock_block():
+def test_our_blocks_join_the_library_and_replace_no_stock_block(tmp_path, monkeypatch):
     from bdsim import blocks as stock
 
     from untilt import blocks
 
+    if not any((Path(entry) / "untilt" / "blocks").is_dir() for entry in sys.path):
+        # A plain editable install puts no such folder on the path, and bdsim looks nowhere else.
+        (tmp_path / "untilt").mkdir()
+        (tmp_path / "untilt" / "blocks").symlink_to(Path(blocks.__file__).parent)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     process = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     found = json.loads(process.stdout.splitlines()[-1])
