@@ -40,3 +40,10 @@ def one_of(name: str, value: Any, choices: Any) -> None:
     """Refuse a value that is not among `choices`."""
     if value not in tuple(choices):
         raise ValueError(f"`{name}` must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+def frequency_like(name: str, value: Any) -> float:
+    """Return a frequency or a stiffness as a float, refusing sizes at which its powers overflow."""
+    if not 1e-12 <= positive(name, value) <= 1e15:
+        raise ValueError(f"`{name}` must be from 1e-12 to 1e15, not {value:g}")
+    return float(value)

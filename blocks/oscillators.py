@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bdsim.components import ContinuousBlock
 
-from ._checks import finite, positive, whole
+from ._checks import finite, frequency_like, whole
 from ._protocols import Array, StateSpace
 
 ALPHA = 0.1
@@ -31,7 +31,7 @@ class H0(ContinuousBlock):
     nout = 1
 
     def __init__(self, omega: float = 1.0, alpha: float = ALPHA, **blockargs: Any) -> None:
-        self.omega = positive("omega", omega)
+        self.omega = frequency_like("omega", omega)
         self.alpha = finite("alpha", alpha)
         super().__init__(nstates=1, **blockargs)
 
@@ -90,7 +90,7 @@ class Hj(ContinuousBlock):
         **blockargs: Any,
     ) -> None:
         self.j = whole("j", j, 1, MAX_HARMONICS)
-        self.omega = positive("omega", omega)
+        self.omega = frequency_like("omega", omega)
         self.couplings = oscillator_couplings(self.j, alpha, beta, couplings)
         blockargs.setdefault("snames", [f"a{self.j}", f"b{self.j}"])
         super().__init__(nstates=2, **blockargs)

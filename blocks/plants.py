@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bdsim.components import ContinuousBlock, FunctionBlock
 
-from ._checks import positive
+from ._checks import frequency_like
 from ._protocols import Array, StateSpace
 
 
@@ -26,7 +26,7 @@ class Plant(ContinuousBlock):
     nout = 1
 
     def __init__(self, gamma: float, **blockargs: Any) -> None:
-        self.gamma = positive("gamma", gamma)
+        self.gamma = frequency_like("gamma", gamma)
         super().__init__(nstates=1, **blockargs)
 
     def output(self, t: float, u: Any, x: Array) -> list[float]:
@@ -54,7 +54,7 @@ class StaticPlant(FunctionBlock):
     nout = 1
 
     def __init__(self, gamma: float, **blockargs: Any) -> None:
-        self.gamma = positive("gamma", gamma)
+        self.gamma = frequency_like("gamma", gamma)
         super().__init__(**blockargs)
 
     def output(self, t: float, u: Any, x: Any) -> list[float]:

@@ -14,7 +14,7 @@ from bdsim.components import SourceBlock
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ._checks import finite, non_negative, positive, whole
+from ._checks import finite, frequency_like, non_negative, positive, whole
 from ._protocols import Array
 from .oscillators import MAX_HARMONICS
 
@@ -48,7 +48,7 @@ class Harmonics(SourceBlock):
         acceleration: float = 0.0,
         **blockargs: Any,
     ) -> None:
-        self.omega = positive("omega", omega)
+        self.omega = frequency_like("omega", omega)
         self.offset = finite("offset", offset)
         self.acceleration = finite("acceleration", acceleration)
         self.tones = tuple(_checked_tone(tone) for tone in tones)
@@ -155,7 +155,7 @@ class Trace(SourceBlock):
         if samples.ndim != 1 or samples.size < 4 or not np.isfinite(samples).all():
             raise ValueError(f"`values` must be a row of 4 or more finite numbers (shape {samples.shape})")
         self.interval = 1 / positive("sample_rate", sample_rate)
-        self.omega = None if omega is None else positive("omega", omega)
+        self.omega = None if omega is None else frequency_like("omega", omega)
         times = np.arange(samples.size) * self.interval
         if self.omega is None:
             self._spline = CubicSpline(times, samples)

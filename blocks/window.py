@@ -8,7 +8,7 @@ import numpy as np
 from bdsim.components import ContinuousBlock
 from scipy.linalg import block_diag
 
-from ._checks import finite, positive, whole
+from ._checks import finite, frequency_like, whole
 from ._history import Line, join_run
 from ._protocols import Array, StateSpace
 from .oscillators import MAX_HARMONICS
@@ -44,7 +44,7 @@ class Window(ContinuousBlock):
         symbol: str = "W",
         **blockargs: Any,
     ) -> None:
-        self.omega = positive("omega", omega)
+        self.omega = frequency_like("omega", omega)
         self.tau = 2 * math.pi / self.omega
         self.slope = finite("slope", slope)
         self.symbol = symbol

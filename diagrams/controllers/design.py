@@ -8,7 +8,7 @@ from typing import Any
 from bdsim.blocks import InPort, OutPort
 
 from ...blocks import Gain
-from ...blocks._checks import finite, non_negative, positive, whole
+from ...blocks._checks import finite, frequency_like, non_negative, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ..canvas import Canvas
 
@@ -20,7 +20,7 @@ def begin(
 ) -> tuple[Canvas, Any]:
     """An empty controller that records its arguments, and its input block."""
     canvas = Canvas(name)
-    canvas.design = {"omega": positive("omega", omega), "gain": positive("gain", gain)}
+    canvas.design = {"omega": frequency_like("omega", omega), "gain": positive("gain", gain)}
     for key in ("alpha", "beta"):
         if key in design:
             design[key] = finite(key, design[key])

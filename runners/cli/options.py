@@ -50,6 +50,12 @@ controller_options = _group(
     option(
         "--reject", callback=whole_numbers, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
     ),
+    option(
+        "--max-delay-ratio",
+        type=float,
+        metavar="R",
+        help="The longest delay that adaptive allows for.  [default: 1]",
+    ),
     option("--encoder", type=click.Choice(["speed", "angle"]), help="An input for the tracking controller."),
     option("--expected-delay-ratio", type=float, metavar="R", help="A delay to compensate, in periods."),
 )

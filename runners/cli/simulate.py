@@ -57,7 +57,6 @@ def command(
     loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
     for name, loop in loops.items():
         warn_if_unstable(name, loop)
-    options["harmonics"] = max(10, *(spec.reject or (1,)))
     if not (csv or plot):
         options["signals"] = ()
     result: Any

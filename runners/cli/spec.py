@@ -10,7 +10,7 @@ from typing import Any
 _EXCLUSIVE = [
     ("omega", "frequency"),
     ("delay", "delay_ratio"),
-    *(("trace", other) for other in ("tone", "offset", "speed_ratio")),
+    *(("trace", other) for other in ("tone", "offset", "speed_ratio", "encoder")),
 ]
 _NOISE_VALUES_A_PERIOD = 100
 
@@ -29,6 +29,7 @@ class LoopSpec:
     harmonics: int | None = None
     reject: tuple[int, ...] | None = None
     expected_delay_ratio: float | None = None
+    max_delay_ratio: float | None = None
     encoder: str | None = None
     delay: float | None = None
     delay_ratio: float | None = None
@@ -73,11 +74,11 @@ class LoopSpec:
     @property
     def fundamental(self) -> float:
         """ω, rad/s."""
-        from ...blocks._checks import positive
+        from ...blocks._checks import frequency_like
 
         if self.frequency is not None:
-            return 2 * math.pi * positive("frequency", self.frequency)
-        return 1.0 if self.omega is None else positive("omega", self.omega)
+            return 2 * math.pi * frequency_like("frequency", self.frequency)
+        return 1.0 if self.omega is None else frequency_like("omega", self.omega)
 
     @property
     def period(self) -> float:
@@ -85,9 +86,9 @@ class LoopSpec:
 
     @property
     def plant_gamma(self) -> float:
-        from ...blocks._checks import positive
+        from ...blocks._checks import frequency_like
 
-        return 100 * self.fundamental if self.gamma is None else positive("gamma", self.gamma)
+        return 100 * self.fundamental if self.gamma is None else frequency_like("gamma", self.gamma)
 
     @property
     def loop_delay(self) -> float:
@@ -107,7 +108,15 @@ class LoopSpec:
         build = getattr(diagrams, self.controller)
         accepted = inspect.signature(build).parameters
         arguments: dict[str, Any] = {}
-        for name in ("alpha", "beta", "harmonics", "reject", "expected_delay_ratio", "encoder"):
+        for name in (
+            "alpha",
+            "beta",
+            "harmonics",
+            "reject",
+            "expected_delay_ratio",
+            "max_delay_ratio",
+            "encoder",
+        ):
             value, keyword = getattr(self, name), name.removesuffix("_ratio")
             if value is None or (name, value) == ("reject", (1,)):
                 continue
@@ -116,7 +125,12 @@ class LoopSpec:
             elif name == "harmonics":
                 warnings.warn(f"`harmonics` has no effect on the {self.controller} controller", stacklevel=2)
             else:
-                raise ValueError(f"the {self.controller} controller takes no `{name}`; change `controller`")
+                raise ValueError(f"the {self.controller} controller takes no `{name}`")
+        allowed = self.period * (1.0 if self.max_delay_ratio is None else self.max_delay_ratio)
+        if "max_delay" in accepted and self.loop_delay > allowed:
+            warnings.warn(
+                "the delay is longer than the controller allows for; raise `max_delay_ratio`", stacklevel=2
+            )
         return build(self.fundamental, self.plant_gamma if self.gain is None else self.gain, **arguments)
 
     def build_loop(self, controller: Any = None) -> Any:
@@ -137,16 +151,16 @@ class LoopSpec:
 
     def _force(self) -> Any:
         from ...blocks import Harmonics, Trace
-        from ...blocks._checks import positive
         from ...diagrams import reference_force
 
         if self.recording is not None:
             return Trace(
                 self.plant_gamma * self.recording.values, self.recording.sample_rate, self.fundamental
             )
-        omega = self.fundamental * (
-            1.0 if self.speed_ratio is None else positive("speed_ratio", self.speed_ratio)
-        )
+        ratio = 1.0 if self.speed_ratio is None else self.speed_ratio
+        if not 0.5 <= ratio <= 2:
+            raise ValueError(f"`speed_ratio` must be from 0.5 to 2, not {ratio:g}")
+        omega = ratio * self.fundamental
         if self.tone is None and self.offset is None:
             return reference_force(omega)
         return Harmonics(omega, self.tone or (), self.offset or 0.0)

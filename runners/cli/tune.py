@@ -51,10 +51,11 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
     from ...blocks._checks import finite
     from ...blocks.oscillators import ALPHA, BETA
     from .._output import save_figure
-    from ..analysis import tune
+    from ..analysis import is_stable, tune
 
     spec = LoopSpec.take(options)
     check_outputs(plot=plot)
+    is_stable(spec.build_loop())  # refuses a nonlinear controller for what it is
     baseline = (
         ALPHA if spec.alpha is None else finite("alpha", spec.alpha),
         BETA if spec.beta is None else finite("beta", spec.beta),

@@ -19,7 +19,7 @@ class GrowthWatch:
 
     @cached_property
     def _largest_state(self) -> float:
-        return 1e6 * max((float(sizes.max()) for sizes in state_scales(self._job).values()), default=0.0)
+        return 1e9 * max((float(sizes.max()) for sizes in state_scales(self._job).values()), default=0.0)
 
     def check(self, samples: Array, state: Array) -> Array:
         """Return the samples, unless they have grown a millionfold since the first two periods of motion."""

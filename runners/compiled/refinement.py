@@ -62,7 +62,7 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     ):
         timing = timing.halved()
         coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
-        trials.append(fine)
+        trials = [*trials[-2:], fine]
         if isinstance(coarse, DivergenceError) and isinstance(fine, DivergenceError):
             raise fine
         errors.append(math.inf)
@@ -107,11 +107,19 @@ def _trial_samples(lowered: Lowered, sources: list[Source]) -> int:
     )
     events = [e.node.block.at for e in lowered.of_kind(SwitchOn)]
     events += [source.events[-1] for source in sources if len(source.events) and not source.repeats]
-    longest = max([0.0, *(e.node.block.tau for e in lowered.of_kind(Delay))])
-    periods = 2 * (max(events, default=0.0) + longest) / job.period + _LINEAR_TRIAL
+    delay = max([0.0, *(e.node.block.tau for e in lowered.of_kind(Delay))])
+    periods = 2 * (max(events, default=0.0) + delay) / job.period + _LINEAR_TRIAL
     if nonlinear or not all(source.repeats or source.stationary for source in sources):
         periods = job.periods
-    return min(math.ceil(min(periods, job.periods)) * job.grid, max(_LONGEST_TRIAL, 3 * job.grid)) + 1
+    wanted, longest = math.ceil(min(periods, job.periods)) * job.grid, max(_LONGEST_TRIAL, 3 * job.grid)
+    if any(source.speeds_up for source in sources):
+        longest *= 10  # here the end is the roughest part
+        if wanted > longest:
+            warnings.warn(
+                f"the speed rises, and `accuracy` is checked for {longest // job.grid:,} `periods` only",
+                stacklevel=6,
+            )
+    return min(wanted, longest) + 1
 
 
 def _difference(coarse: _Trial, fine: _Trial, checked: list[int], start: int = 0) -> float:

@@ -24,6 +24,7 @@ class Source:
 
     Attributes:
         repeats: Whether it is the same in every period of the job.
+        speeds_up: Whether its frequency rises for as long as the run lasts.
         stationary: Whether it is as rough at any time as at the start.
         events: The times at which it says that it jumps or kinks.
     """
@@ -32,7 +33,8 @@ class Source:
         self._block, self._width = copy.copy(element.node.block), len(element.drives)
         self._path, self._end = element.node.path, job.periods * job.period
         self.repeats = _repeats(self._block, job.period)
-        self.stationary = isinstance(self._block, _STATIONARY)
+        self.speeds_up = getattr(self._block, "acceleration", 0) > 0
+        self.stationary = isinstance(self._block, _STATIONARY) and not self.speeds_up
         events: list[float] = []
         if not own_behaviour(self._block, "signal"):
             horizon = 2 * job.period if self.repeats else self._end

@@ -28,7 +28,7 @@ def first_timing(lowered: Lowered) -> Timing:
     if (tick := _common_tick(lowered)) is not None:
         shared = _common_step(tick, job.interval, 8)
         step, on_grid = shared or tick, shared is not None
-    highest = highest_harmonic(job.netlist.nodes.values(), job.omega)
+    highest = highest_harmonic(job.netlist.nodes.values(), job.omega, job.periods * job.period)
     longest = job.period / max(_FEWEST_STEPS, _STEPS_A_CYCLE * highest)
     step /= math.ceil(step / longest - 1e-9)
     return Timing(step, round(job.interval / step) if on_grid else 0)

@@ -23,9 +23,11 @@ class ClockedController(SampledBlock):
     nout = 1
     symbol = "C(z)"
 
-    def __init__(self, code: Array, clock: Clock, omega: float | None, **blockargs: Any) -> None:
+    def __init__(
+        self, code: Array, clock: Clock, omega: float | None, design: dict[str, Any], **blockargs: Any
+    ) -> None:
         self._code = code
-        self.omega = omega
+        self.omega, self.design = omega, design
         self.reset()
         super().__init__(clock, x0=[np.clip(0.0, code[interpreter.LOW], code[interpreter.HIGH])], **blockargs)
 

@@ -63,10 +63,11 @@ class ProgrammedController(SampledController):
         return {name: self._memory.item(self._addresses[slot]) for name, slot in self._named.items()}
 
     def block(self, diagram: BlockDiagram | None = None, **blockargs: Any) -> Block:
-        if diagram is None:
-            return ClockedController(self._code, Clock(1 / self.sample_rate), self.omega, **blockargs)
-        clock = diagram.clock(1 / self.sample_rate)
-        return ClockedController(self._code, clock, self.omega, bd=diagram, **blockargs)
+        if diagram is not None:
+            blockargs["bd"] = diagram
+        clock = (Clock if diagram is None else diagram.clock)(1 / self.sample_rate)
+        design = getattr(self.controller, "design", {})
+        return ClockedController(self._code, clock, self.omega, design, **blockargs)
 
     def stability(
         self, gamma: float | None = None, delay: float = 0.0, *, plant: BlockDiagram | Block | None = None

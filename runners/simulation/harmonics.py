@@ -25,12 +25,14 @@ class HarmonicTable:
         controlled: Phasors of x; a row for each period, a column for each harmonic from 0.
         uncontrolled: The same without control.
         floor: An amplitude below this is within the run's error.
+        rejected: The harmonics that the controller is meant to remove.
     """
 
     ends: Array
     controlled: Phasors
     uncontrolled: Phasors
     floor: float
+    rejected: tuple[int, ...] = (1,)
 
     @property
     def amplitude(self) -> Array:
@@ -69,8 +71,8 @@ class HarmonicTable:
 
     @property
     def others_change(self) -> float:
-        """The largest relative change that control makes to the phasor of any harmonic but the first."""
-        return float(np.fmax.reduce(np.abs(np.delete(self.ratio, 1) - 1)))
+        """The largest relative change that control makes to the phasor of a harmonic that should stay."""
+        return float(np.fmax.reduce(np.abs(np.delete(self.ratio, self.rejected) - 1), initial=np.nan))
 
     @property
     def growing(self) -> bool:
@@ -102,8 +104,8 @@ def cell(value: float, form: str) -> str:
 class HarmonicMeter:
     """Takes a run's samples chunk by chunk, and keeps only each period's phasors."""
 
-    def __init__(self, job: Job, harmonics: int) -> None:
-        self._job = job
+    def __init__(self, job: Job, harmonics: int, rejected: tuple[int, ...]) -> None:
+        self._job, self._rejected = job, rejected
         angles = np.outer(np.arange(job.grid), np.arange(harmonics + 1)) * (2 * math.pi / job.grid)
         basis = 2j * np.exp(-1j * angles) / job.grid
         basis[:, 0] = 1 / job.grid
@@ -140,7 +142,7 @@ class HarmonicMeter:
             raise ValueError("the run ends before the first whole turn; raise `periods`")
         ends, phasors = self._ends[: self._turns], self._phasors[:, : self._turns]
         ends.flags.writeable = phasors.flags.writeable = False
-        return HarmonicTable(ends, phasors[0], phasors[1], self._job.accuracy * self._peak)
+        return HarmonicTable(ends, phasors[0], phasors[1], self._job.accuracy * self._peak, self._rejected)
 
     def _refuse_divergence(self, x: Array, uncontrolled: Array) -> None:
         self._peak = max(self._peak, float(np.abs(uncontrolled).max()))

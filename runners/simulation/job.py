@@ -13,6 +13,7 @@ from .._output import progress_bar
 
 UNCONTROLLED = "x_uncontrolled"
 MAX_GRID = 100_000
+_SAMPLES_A_TICK = 16
 
 
 class DivergenceError(RuntimeError):
@@ -25,7 +26,7 @@ class DivergenceError(RuntimeError):
         t, omega = self.args
         return (
             f"the loop diverges: its signals had grown a millionfold by t = {t:.4g} s "
-            f"(period {math.ceil(t * omega / (2 * math.pi))}); check the delay and the gain with `analyze`"
+            f"(period {math.ceil(t * omega / (2 * math.pi))}); check the delay and the gain"
         )
 
 
@@ -85,18 +86,24 @@ def with_uncontrolled_twin(netlist: Netlist) -> Netlist:
     return replace(netlist.with_nodes(*copies), signals={**netlist.signals, UNCONTROLLED: twin(x)})
 
 
-def highest_harmonic(nodes: Iterable[Node], omega: float) -> float:
-    """How far up the sources reach, as far as they say."""
+def highest_harmonic(nodes: Iterable[Node], omega: float, end: float) -> float:
+    """How far up the sources reach by the time `end`, as far as they say."""
     highest = 1.0
     for block in (node.block for node in nodes):
         if isinstance(block, Harmonics):
-            highest = max([highest, *(j * block.omega / omega for j, _, _ in block.tones)])
+            speed = max(block.omega, abs(block.omega + block.acceleration * end))
+            highest = max([highest, *(j * speed / omega for j, _, _ in block.tones)])
+            if highest > MAX_GRID:
+                raise ValueError(f"the force reaches {highest:.3g} times the fundamental; check its speed")
         elif isinstance(block, Noise | Trace):
             highest = max(highest, math.pi / omega / block.interval)
     return highest
 
 
-def table_grid(netlist: Netlist, omega: float, samples_per_period: int, harmonics: int) -> int:
-    """A multiple of the output grid on which no harmonic of a source aliases into the table."""
-    needed = max(100, 4 * harmonics, min(2 * highest_harmonic(netlist.nodes.values(), omega), MAX_GRID))
+def table_grid(netlist: Netlist, omega: float, periods: int, samples_per_period: int, harmonics: int) -> int:
+    """A multiple of the output grid on which no source, and no hold's ripple, aliases into the table."""
+    period, nodes = 2 * math.pi / omega, netlist.nodes.values()
+    ticks = max((period / node.block.T for node in nodes if node.block.isclocked), default=0)
+    resolving = max(2 * highest_harmonic(nodes, omega, periods * period), _SAMPLES_A_TICK * ticks)
+    needed = max(100, 4 * harmonics, min(resolving, MAX_GRID))
     return samples_per_period * math.ceil(needed / samples_per_period - 1e-9)

@@ -73,9 +73,10 @@ def _control(ax: Axes, runs: Runs) -> None:
 def _decay(ax: Axes, runs: Runs) -> None:
     for name, run in runs.items():
         table = run.harmonics
-        ax.semilogy(table.ends, np.abs(table.controlled[:, 1]), label=plain(name))
-    ax.semilogy(table.ends, np.abs(table.uncontrolled[:, 1]), color=_GREY, zorder=1)
-    ax.set(xlabel="time (s)", ylabel="first harmonic")
+        j = min(table.rejected, key=lambda j: (j == 0, j))
+        ax.semilogy(table.ends, np.abs(table.controlled[:, j]), label=plain(name))
+    ax.semilogy(table.ends, np.abs(table.uncontrolled[:, j]), color=_GREY, zorder=1)
+    ax.set(xlabel="time (s)", ylabel="first harmonic" if j == 1 else f"harmonic {j}")
     ax.grid(alpha=0.3)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...blocks._protocols import Array
 from ...diagrams._files import PathLike
 from .._output import write_csv
-from .harmonics import HarmonicTable, cell
+from .harmonics import HarmonicTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,13 +62,15 @@ class Simulation:
 
     @property
     def rejection_db(self) -> float:
-        """How far the first harmonic is down in the last period, against no control."""
-        return float(self.harmonics.rejection_db[1])
+        """How far the rejected harmonic is down in the last period; of several, the least."""
+        return float(np.fmin.reduce(self.harmonics.rejection_db[list(self.harmonics.rejected)]))
 
     @property
     def settling_time(self) -> float:
-        """When the first harmonic has settled to 1%, s; NaN if it has not."""
-        return float(self.harmonics.settling_time[1])
+        """When the rejected harmonics have settled to 1%, s; NaN if they have not."""
+        table = self.harmonics
+        times = [table.settling_time[j] for j in table.rejected if not np.isnan(table.ratio[j])]
+        return float(np.max(times or math.nan))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Plot x, u and the harmonics; on a given `ax`, the first of these alone."""
@@ -97,18 +99,29 @@ class Simulation:
     def __str__(self) -> str:
         if self.table is None:
             return repr(self)
-        settled = self.settling_time * self.frequency
-        headline = (
-            f"{len(self.table.ends):,} periods at {self.frequency:.6g} Hz: "
-            f"first harmonic down {cell(self.rejection_db, 'z.1f')} dB, "
-            + ("not settled" if math.isnan(settled) else f"settled after {settled:.0f} periods")
-        )
+        headline = f"{len(self.table.ends):,} periods at {self.frequency:.6g} Hz: {self._verdict()}"
         warning = "\nThe loop diverges: x is still growing at the end." if self.table.growing else ""
         if self.findings:
             headline += "\nFound: " + ", ".join(
                 f"{name} {value:.6g}" for name, value in self.findings.items()
             )
         return f"{headline}{warning}\n\n{self.table}"
+
+    def _verdict(self) -> str:
+        rejected, decibels = self.harmonics.rejected, self.rejection_db
+        names = f"harmonic{'s' * (len(rejected) > 1)} {', '.join(map(str, rejected))}"
+        names = "first harmonic" if rejected == (1,) else names
+        if math.isnan(decibels):
+            return f"the force has no {names} to remove"
+        change = (
+            f"down {decibels:z.1f} dB"
+            if decibels > -0.05
+            else f"UP {-decibels:.1f} dB, worse than no control"
+        )
+        settled = self.settling_time * self.frequency
+        return f"{names} {change}, " + (
+            "not settled" if math.isnan(settled) else f"settled after {settled:.0f} periods"
+        )
 
 
 def _rows(columns: list[Array]) -> Iterator[list[float]]:

@@ -1,12 +1,14 @@
 """`simulate`: check the request, run an engine, and collect its samples."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from types import MappingProxyType
 
 import numpy as np
 from bdsim import BlockDiagram
 
-from ...blocks._checks import one_of, positive, whole
+from ...blocks import SwitchOn
+from ...blocks._checks import frequency_like, one_of, positive, whole
 from ...blocks._protocols import Array
 from ...blocks.oscillators import MAX_HARMONICS
 from ...diagrams.netlist import Netlist, flatten
@@ -45,7 +47,7 @@ def simulate(
         signals: Names of the signals or blocks to keep. The default is every named signal; `()` keeps only
             the table of harmonics.
         decimate: Keep one output sample in this many.
-        harmonics: The highest harmonic in the table.
+        harmonics: The highest harmonic in the table, unless a rejected one is higher.
         omega: The fundamental in rad/s, when no block has one.
         progress: Whether a long run shows a progress bar on a terminal.
 
@@ -53,11 +55,12 @@ def simulate(
         DivergenceError: The signals grew a millionfold.
     """
     check_options(engine, periods, samples_per_period, harmonics, accuracy)
-    samples_per_period, harmonics = int(samples_per_period), int(harmonics)
     netlist = _runnable(flatten(loop))
+    rejected = _rejected(netlist)
+    samples_per_period, harmonics = int(samples_per_period), max(int(harmonics), *rejected)
     if omega is None and netlist.omega is None:
         raise ValueError("no block of the diagram has a fundamental; give `omega`, which sets the period")
-    omega = positive("omega", netlist.omega if omega is None else omega)
+    omega = frequency_like("omega", netlist.omega if omega is None else omega)
 
     measured = ["x", UNCONTROLLED] if UNCONTROLLED in netlist.signals else []
     kept = _kept_names(netlist, signals)
@@ -68,8 +71,14 @@ def simulate(
     checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
     checked = [name for name in checked if name in kept or name not in reported] or checked
     netlist = netlist.upstream(pins.values())
-    grid = table_grid(netlist, omega, samples_per_period, harmonics) if measured else samples_per_period
+    grid = (
+        table_grid(netlist, omega, periods, samples_per_period, harmonics) if measured else samples_per_period
+    )
     job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress)
+
+    for node in netlist.of_type(SwitchOn):
+        if node.block.at >= job.periods * job.period:
+            warnings.warn(f"{node.path} comes on at {node.block.at:g} s, after the run's end", stacklevel=2)
 
     stride = grid // samples_per_period * whole("decimate", decimate, 1, 10**12)
     rows = job.periods * grid // stride + 1 if kept else 0
@@ -78,7 +87,7 @@ def simulate(
             f"the result would hold over {MAX_VALUES:,} values; "
             "lower `periods` or `samples_per_period`, raise `decimate`, or keep fewer `signals`"
         )
-    meter = HarmonicMeter(job, harmonics) if measured else None
+    meter = HarmonicMeter(job, harmonics, rejected) if measured else None
     stored, last = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
     t = np.arange(rows, dtype=float) * stride * job.interval
     for array in (t, *stored.values()):
@@ -112,6 +121,13 @@ def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
     if signals is None:
         return list(dict.fromkeys([*(name for name in "xuf" if name in netlist.signals), *netlist.signals]))
     return [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
+
+
+def _rejected(netlist: Netlist) -> tuple[int, ...]:
+    """The harmonics that the controller was designed to remove; the first, unless it says otherwise."""
+    parts = [group.block.subsystem for group in netlist.groups.values()]
+    parts += [node.block for node in netlist.nodes.values() if node.block.isclocked]
+    return next((part.design["reject"] for part in parts if "reject" in getattr(part, "design", ())), (1,))
 
 
 def _reported_names(netlist: Netlist) -> list[str]:

@@ -9,7 +9,7 @@ from .job import Job
 
 
 def state_scales(job: Job) -> dict[str, Array]:
-    """For each block with continuous states, their sizes in the damped response to the sources."""
+    """For each block with continuous states, their sizes in the damped response to sources and x0."""
     try:
         model = linear_model(job.netlist)
     except ValueError:  # an unknown block puts out a vector, so the linear part cannot be joined up
@@ -34,9 +34,11 @@ def _response(model: LinearModel, job: Job) -> tuple[Array, Array]:
     """Sizes of states and signals near the fundamental; a block of unknown kind passes half its input."""
     s = job.omega * (0.3 + 1j)
     ports = model.B.shape[1]
-    to_states = np.linalg.solve(s * np.eye(len(model.A)) - model.A, model.B)
-    to_signals = model.C @ to_states + model.D
-    loop, drive = np.eye(ports, dtype=complex), np.zeros(ports)
+    # The initial state acts as one more port, of unit size.
+    inputs = np.column_stack([model.B, job.omega * model.x0])
+    to_states = np.linalg.solve(s * np.eye(len(model.A)) - model.A, inputs)
+    to_signals = model.C @ to_states + np.pad(model.D, ((0, 0), (0, 1)))
+    loop, drive = np.eye(ports + 1, dtype=complex), np.append(np.zeros(ports), 1.0)
     for element in model.elements:
         block = element.node.block
         if element.reads:

@@ -68,6 +68,9 @@ def test_an_unstable_loop_gets_a_warning_and_then_a_plain_end():
         ("--omega -1", "--omega"),
         ("--frequency nan", "--frequency"),
         ("--gamma 0", "--gamma"),
+        ("--gamma 1e300", "--gamma"),
+        ("--omega 1e-300", "--omega"),
+        ("--speed-ratio 1e6", "speed"),
         ("--gain inf", "--gain"),
         ("--alpha nan", "--alpha"),
         ("--delay -1", "--delay"),
@@ -130,3 +133,25 @@ def test_help_loads_no_numerical_package():
 def test_the_seed_decides_the_noise():
     first, again, other = (run(*FAST, "--noise", 1e-3, "--noise-seed", seed).out for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_the_summary_is_about_the_harmonics_that_are_rejected():
+    arguments = (*FAST, "--reject", 2, "--expected-delay-ratio", 0.15)
+    assert "harmonic 2 down" in run(*arguments).out
+    assert run(*arguments, "--json").json["rejection_db"] > 60
+    row = run(*arguments, "--compare", "windowed").out.splitlines()[1]
+    assert float(row.split()[-1]) < 0.1  # the change to the others, in percent
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--on-at 1000", "after the run's end"),
+        ("--controller adaptive --delay-ratio 1.5", "--max-delay-ratio"),
+        ("--controller windowed --harmonics 5", "no effect"),
+    ],
+)
+def test_what_cannot_work_as_meant_gets_a_warning(arguments, words):
+    outcome = run(*FAST, *arguments.split())
+    assert outcome.status == 0
+    assert words in outcome.err

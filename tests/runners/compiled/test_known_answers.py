@@ -146,3 +146,17 @@ def test_an_accuracy_that_cannot_be_met_is_reported():
     bd.connect(bd.add(Gain(2), bd.add(bd.PROD("*/"), past, divisor)), y)
     with pytest.warns(UserWarning, match="not the `accuracy`"):
         run(bd, 1200, 1, signals=["y"])
+
+
+def test_polynomial_growth_is_not_taken_for_divergence():
+    bd = new_diagram()
+    bd.add(bd.INTEGRATOR(name="y"), bd.add(bd.INTEGRATOR(), bd.CONSTANT(1.0)))
+    result = simulate(bd, 2000, 32, omega=1, signals=["y"], engine="compiled")
+    assert result.y[-1] == pytest.approx((2000 * T) ** 2 / 2)
+
+
+def test_a_rising_speed_is_as_accurate_at_the_end_of_a_long_run():
+    source, bd = Harmonics(1.0, [(1, 1, 0)], acceleration=0.002), new_diagram()
+    bd.add(Delay(0.37, name="y"), bd.add(source))
+    result = simulate(bd, 3000, signals=["y"], engine="compiled", accuracy=1e-4)
+    assert np.abs(result.y - source.signal(result.t - 0.37))[100:].max() < 1e-4

@@ -1,13 +1,14 @@
 """The sampled controller against the continuous plant, and its stability report."""
 
 import json
+import math
 
 import numpy as np
 import pytest
 
 from support import TESTS
 from support.hardware import GAIN, rate
-from untilt.blocks import Harmonics
+from untilt.blocks import Harmonics, StaticPlant
 from untilt.diagrams import closed_loop, new_diagram, single, truncated, windowed
 from untilt.runners.hardware import discretize
 from untilt.runners.simulation import simulate
@@ -74,3 +75,16 @@ def test_the_report_gives_the_growth_of_the_sampled_loop(build):
     assert not report.stable
     assert -report.analysis.decay_rate == pytest.approx(growth, rel=0.02)
     assert -without_hold.analysis.decay_rate < 0.9 * growth
+
+
+@pytest.mark.parametrize("samples_per_period", [50, 51, 200])
+def test_the_table_sees_the_holds_ripple_whatever_the_output_grid(samples_per_period):
+    """The samples, taken just before each step of u, hold no first harmonic. Between them u lags by half a
+    step, which leaves |1 − (exp(iθ) − 1)/iθ| of it."""
+    step = 2 * math.pi / 50
+    block = discretize(truncated(1, 1, harmonics=2), 1 / step).block()
+    loop = closed_loop(
+        block, plant=StaticPlant(1), delay=5.0001 * step, disturbance=Harmonics(1, [(1, 1, 0)])
+    )
+    run = simulate(loop, 40, samples_per_period, engine="compiled", signals=())
+    assert abs(run.harmonics.ratio[1]) == pytest.approx(abs(1 - np.expm1(1j * step) / (1j * step)), rel=0.08)
