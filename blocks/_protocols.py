@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,13 +52,21 @@ class Kernel:
 
 def is_plain(block: Any, kind: Any) -> bool:
     """Whether the block is a `kind`, and no subclass has changed its equations."""
-    methods = ("output", "deriv", "next")
-    return isinstance(block, kind) and all(
-        getattr(type(block), name, None) is getattr(kind, name, None) for name in methods
-    )
+    return _keeps_equations(block.__class__, kind)
 
 
 def own_behaviour(block: Any, method: str) -> bool:
     """Whether the block has `method`, from a class that has not had its equations changed since."""
-    owner = next((kind for kind in type(block).__mro__ if method in vars(kind)), None)
+    owner = _owner(block.__class__, method)
     return owner is not None and is_plain(block, owner)
+
+
+@lru_cache(maxsize=4096)
+def _keeps_equations(child: type, kind: type) -> bool:
+    methods = ("output", "deriv", "next")
+    return issubclass(child, kind) and all(getattr(child, m, None) is getattr(kind, m, None) for m in methods)
+
+
+@lru_cache(maxsize=4096)
+def _owner(child: type, method: str) -> type | None:
+    return next((kind for kind in child.__mro__ if method in vars(kind)), None)

@@ -1,5 +1,7 @@
 """The `untilt` command. Each command's module imports the numerical packages only when it runs."""
 
+import atexit
+import gc
 import importlib
 import re
 import warnings
@@ -48,6 +50,10 @@ def _one_line(message: Any, flags: set[str]) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 2 for bad input, 1 for a run that failed."""
+    if arguments is None:
+        # Imports make a million objects that live to the end. Sweeping them costs a fifth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     flags: set[str] = set()
 
     def report(kind: str, message: Any, status: int = 0) -> int:

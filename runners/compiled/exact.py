@@ -11,6 +11,7 @@ from ..linear import LinearModel
 from .polynomials import DERIVATIVE, NORMS, TERMS, WIDTH, basis
 
 Indices = NDArray[np.intp]
+_ONE_GROUP = 32  # states; finding the groups of so few costs more than it saves
 _AT_START, _AT_END = basis(np.array([0.0, 1.0]))
 
 
@@ -18,6 +19,8 @@ def uncoupled_groups(model: LinearModel) -> list[Indices]:
     """Sets of states that do not feed one another, so that each has its own small exponential."""
     if not len(model.A):
         return []
+    if len(model.A) <= _ONE_GROUP:
+        return [np.arange(len(model.A))]
     count, labels = connected_components(csr_array(model.A), directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 
@@ -27,7 +30,8 @@ def exact_step(model: LinearModel, groups: list[Indices], rows: list[int], step:
     order, ports = model.B.shape
     c, d = model.C[rows], model.D[rows]
     matrix = np.zeros((order + WIDTH * len(rows), order + WIDTH * ports))
-    matrix[order:, order:] = np.kron(d, np.eye(WIDTH))
+    for term in range(order, order + WIDTH):
+        matrix[term::WIDTH, term::WIDTH] = d
     matrix[order + TERMS :: WIDTH, :order] = c
 
     def with_terms(states: Indices, signals: Indices) -> Indices:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,10 +32,7 @@ class Lowered:
     job: Job
     model: LinearModel
     windows: dict[str, Window]
-
-    @cached_property
-    def groups(self) -> list[Indices]:
-        return uncoupled_groups(self.model)
+    groups: list[Indices]
 
     @property
     def sources(self) -> list[Element]:
@@ -72,7 +68,7 @@ def lower(job: Job) -> Lowered:
             and len(element.reads) > len(inputs)
         ):
             raise not_scalar(element.node.path)
-    return Lowered(job, model, windows)
+    return Lowered(job, model, windows, uncoupled_groups(model))
 
 
 def not_scalar(path: str) -> ValueError:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     count = _trial_samples(lowered, sources)
     timing = first_timing(lowered)
     trials = [_trial(lowered, sources, timing, count)]
+    if isinstance(first := trials[0], _Trial) and _agrees_with_longer_step(lowered, sources, first, checked):
+        return first
     errors: list[float] = []
     while not errors or (
         errors[-1] > job.accuracy and _worth_halving(errors, count * job.interval / timing.step)
@@ -80,6 +83,19 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     finished = (trial for trial in trials if isinstance(trial, _Trial))
     onward = next(t for t in finished if _difference(t, fine, checked, count // 2) <= job.accuracy / 2)
     return onward._replace(samples=fine.samples)
+
+
+def _agrees_with_longer_step(
+    lowered: Lowered, sources: list[Source], trial: _Trial, checked: list[int]
+) -> bool:
+    """The output grid is often finer than needed, which a doubled step shows cheaply."""
+    job, timing = lowered.job, trial.run.timing
+    if timing.stride != 1 or job.grid % 2 or lowered.of_kind(Sampler, stock.Clip):
+        return False
+    halved_grid = replace(lowered, job=replace(job, grid=job.grid // 2))
+    seen = trial._replace(samples=trial.samples[::2])
+    coarse = _trial(halved_grid, sources, Timing(2 * timing.step, 1), len(seen.samples))
+    return isinstance(coarse, _Trial) and _difference(coarse, seen, checked) <= job.accuracy / 4
 
 
 def _worth_halving(errors: list[float], steps: float) -> bool:

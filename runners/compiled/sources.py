@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from bdsim import blocks as stock
+from scipy.linalg import block_diag
 
 from ...blocks import Harmonics, Noise
 from ...blocks._protocols import Array, is_plain, own_behaviour
@@ -17,6 +18,9 @@ from .polynomials import NODES, PROJECTION, TERMS, WIDTH, quadrature
 from .timing import split
 
 _STATIONARY = (Harmonics, Noise, stock.Step, stock.Ramp, stock.Piecewise, stock.Time)
+_POSITIONS = np.append(NODES, 0.0)
+_LATE = 1 + 1e-15 * (_POSITIONS == 0)  # on a jump, the start value is the one after it
+_TO_POLYNOMIAL = block_diag(PROJECTION.T, 1.0)
 
 
 class Source:
@@ -46,9 +50,9 @@ class Source:
     def polynomials(self, first: int, count: int, step: float) -> Array:
         """A row for each of `count` steps, with `WIDTH` columns for each of the source's values."""
         starts = (first + np.arange(count)) * step
-        table = np.empty((count, self._width, WIDTH))
-        table[:, :, :TERMS] = self._values(starts[:, None] + step * NODES).transpose(0, 2, 1) @ PROJECTION.T
-        table[:, :, TERMS] = self._values(starts * (1 + 1e-15))  # on a jump, the value after it
+        times = starts[:, None] * _LATE + step * _POSITIONS
+        values = self._values(times).transpose(0, 2, 1)
+        table = (values.reshape(-1, WIDTH) @ _TO_POLYNOMIAL).reshape(values.shape)
         edges: dict[int, list[float]] = {}
         for t in self.events[(self.events > starts[0]) & (self.events < starts[-1] + step)].tolist():
             index, fraction = split(t, step)
@@ -64,7 +68,7 @@ class Source:
         if own_behaviour(self._block, "signal"):
             values = np.asarray(self._block.signal(flat), dtype=float)
         elif is_plain(self._block, stock.Constant):
-            values = np.tile(np.ravel(self._block.value), (flat.size, 1)).astype(float)
+            values = np.full((flat.size, self._width), np.ravel(self._block.value), dtype=float)
         else:
             values = np.array([self._block.output(t, [], None) for t in flat.tolist()], dtype=float)
         if values.size != flat.size * self._width:

@@ -79,15 +79,18 @@ def linear_model(
             signals[writes(node), order + np.array(elements[-1].drives, dtype=int)] = 1.0
     for node in netlist.ordered(lambda node: node.path in forms and bool(forms[node.path].D.any())):
         if form := forms.get(node.path):
-            if len(reads(node)) != form.D.shape[1]:
-                raise ValueError(f"{node.path} takes {form.D.shape[1]} values but is fed {len(reads(node))}")
-            signals[writes(node)] = form.D @ signals[reads(node)]
-            signals[writes(node), states[node.path]] += form.C
+            fed, written = reads(node), writes(node)
+            if len(fed) != form.D.shape[1]:
+                raise ValueError(f"{node.path} takes {form.D.shape[1]} values but is fed {len(fed)}")
+            if written:
+                own = signals[written[0] : written[-1] + 1]
+                own[:] = form.D @ signals.take(fed, axis=0)
+                own[:, states[node.path]] += form.C
 
     rates, x0 = np.zeros((order, order + ports)), np.zeros(order)  # [A B]
     for path, form in forms.items():
         if len(form.A):
-            rates[states[path]] = form.B @ signals[reads(netlist.nodes[path])]
+            rates[states[path]] = form.B @ signals.take(reads(netlist.nodes[path]), axis=0)
             rates[states[path], states[path]] += form.A
             x0[states[path]] = netlist.nodes[path].block.getstate0()
     a, b, c, d = rates[:, :order], rates[:, order:], signals[:, :order], signals[:, order:]
