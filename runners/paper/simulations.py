@@ -78,8 +78,7 @@ def drift() -> Figure:
         ax.set(xlabel="$t$", ylabel="$x(t)$", xlim=t[[0, -1]])
     figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=3, frameon=False)
     for (name, run), colour in zip(runs.items(), ("goldenrod", "C0", "C2"), strict=True):
-        table = run.harmonics
-        growth.loglog(table.ends / PERIOD, np.abs(table.controlled[:, 1]), color=colour, lw=1, label=name)
+        growth.loglog(run.harmonics.ends / PERIOD, _first_harmonic(run.x), color=colour, lw=1, label=name)
     growth.set(xlabel="periods", ylabel="first harmonic of $x$", xlim=(5, DRIFT_PERIODS))
     growth.legend(loc="lower left", frameon=False, fontsize="small")
     letter([*panels, growth])
@@ -96,6 +95,11 @@ def _sampled_run(controller: BlockDiagram, force: Harmonics, method: str) -> Sim
         warnings.simplefilter("ignore", DriftWarning)
         sampled = discretize(controller, SAMPLES_A_PERIOD / PERIOD, method=method)
     return _run(sampled.block(), force, DRIFT_PERIODS, Plant(GAMMA))
+
+
+def _first_harmonic(x: Array) -> Array:
+    """Its size in each period, at the sample instants: the run's own table adds the hold's ripple."""
+    return 2 * np.abs(np.fft.rfft(x[:-1].reshape(-1, SAMPLES_A_PERIOD))[:, 1]) / SAMPLES_A_PERIOD
 
 
 def _noisy_plant() -> BlockDiagram:
