@@ -4,16 +4,16 @@ import re
 import textwrap
 import unicodedata
 import warnings
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
+
+from .typesetting import outlines
 
 SIZE = 11.0
 SMALL = 8.5
@@ -22,9 +22,6 @@ _LINE_LENGTH = 22
 _LONGEST_TEXT = 200
 _LONGEST_FORMULA = 1000
 _BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
-_MATH_SETTINGS: dict = {
-    key: matplotlib.rcParamsDefault[key] for key in ("mathtext.default", "mathtext.fallback")
-}
 _GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
 _GREEK += "|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
 _VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]{{1,12}}))?")
@@ -50,29 +47,22 @@ def formula(source: str, size: float = SIZE) -> Label:
     """Mathtext, without the dollar signs, as outlines: they look the same wherever the file goes."""
     if not source.strip():
         return BLANK
-    font = FontProperties(family=_BUNDLED_FONTS[0], math_fontfamily="cm")
     try:
         if len(source) > _LONGEST_FORMULA:
             raise ValueError("too long")
-        with _default_mathtext():
-            vertices, codes = text_to_path.get_text_path(font, f"${source}$", ismath=True)
+        glyphs = outlines(source)
     except (ValueError, RecursionError):
         raise ValueError(
             f"`symbol` must be mathtext without dollar signs, of at most {_LONGEST_FORMULA} characters, "
             f"not {source[:60]!r}"
         ) from None
-    points = np.array(vertices, dtype=float).reshape(-1, 2) * size / text_to_path.FONT_SCALE
-    inked = points[np.array(codes) != Path.CLOSEPOLY]
+    points = np.asarray(glyphs.vertices) * size
+    inked = points[glyphs.codes != Path.CLOSEPOLY]
     if not len(inked):
         return BLANK
     low, high = inked.min(axis=0), inked.max(axis=0)
     width, height = (high - low).round(2).tolist()
-    return Label(source, width, height, size, glyphs=Path(points - (low + high) / 2, codes))
-
-
-def _default_mathtext() -> AbstractContextManager:
-    changed: dict = {key: value for key, value in _MATH_SETTINGS.items() if matplotlib.rcParams[key] != value}
-    return matplotlib.rc_context(changed) if changed else nullcontext()
+    return Label(source, width, height, size, glyphs=Path(points - (low + high) / 2, glyphs.codes))
 
 
 @lru_cache(maxsize=4096)

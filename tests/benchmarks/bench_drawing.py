@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.random_wirings import random_wiring
 from untilt.diagrams import ddae, draw, new_diagram, truncated
 from untilt.diagrams.drawing.lettering import formula, plain
+from untilt.diagrams.drawing.typesetting import _parsed
 from untilt.diagrams.netlist import flatten
 
 TARGET = 5.0  # seconds for 200 blocks
@@ -43,8 +44,8 @@ def main():
         for name, (diagram, options) in cases.items():
             times = []
             for suffix in ("svg", "pdf", "png"):
-                formula.cache_clear()
-                plain.cache_clear()
+                for cached in (formula, plain, _parsed):
+                    cached.cache_clear()
                 start = time.process_time()
                 draw(diagram, Path(folder, f"picture.{suffix}"), **options)
                 times.append(time.process_time() - start)
