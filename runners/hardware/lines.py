@@ -20,7 +20,11 @@ def lagrange(samples: float) -> dict[int, float]:
         return {round(samples): 1.0}
     below = math.floor(samples)
     half = max(1, min(4, below - 1))
-    lags = range(below - half + 1, below + half + 1)
+    return lagrange_through(range(below - half + 1, below + half + 1), samples)
+
+
+def lagrange_through(lags: range, samples: float) -> dict[int, float]:
+    """The weight of each of `lags` in the polynomial through them, at a lag of `samples`."""
     return {n: math.prod((samples - m) / (n - m) for m in lags if m != n) for n in lags}
 
 

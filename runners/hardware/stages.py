@@ -11,6 +11,7 @@ from bdsim.blocks import InPort
 from scipy.sparse.csgraph import connected_components
 
 from ...diagrams.netlist import Netlist, Node, Pin
+from .lines import lagrange_through
 from .programmed import ProgrammedController
 from .wiring import between_ports, is_linear, listed
 
@@ -67,7 +68,7 @@ class Clocked(Direct):
 
     def _inputs(self, late: float) -> list[Any]:
         lags = range(len(self.recent))
-        weights = [math.prod((late - m) / (n - m) for m in lags if m != n) for n in lags]
+        weights = lagrange_through(lags, late).values()
         return [
             past[min(1, lags[-1])]
             if jumps
