@@ -8,6 +8,7 @@ import click
 from click import option
 
 CONTROLLERS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
+ENGINE = click.Choice(["bdsim", "compiled"])
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -90,5 +91,8 @@ force_options = _group(
     option("--on-at", type=float, metavar="S", help="When the control is switched on, s.  [default: 0]"),
 )
 
+accuracy_option = option(
+    "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
+)
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 plot_option = option("--plot", type=FILE, help="Save a plot (.png, .svg or .pdf).")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click import option
 
-from .options import FILE, json_option, loop_options, plot_option
+from .options import ENGINE, FILE, json_option, loop_options, plot_option
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
 
@@ -39,7 +39,7 @@ _OWN_HELP = {
 @option("--decimal", type=click.Choice([".", ","]), help="MAP's decimal mark, if ambiguous.")
 @option(
     "--engine",
-    type=click.Choice(["bdsim", "compiled"]),
+    type=ENGINE,
     default="compiled",
     show_default=True,
     help="bdsim is practical only for a tiny map.",

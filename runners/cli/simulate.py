@@ -6,7 +6,16 @@ from typing import Any
 
 import click
 
-from .options import CONTROLLERS, FILE, force_options, json_option, loop_options, plot_option
+from .options import (
+    CONTROLLERS,
+    ENGINE,
+    FILE,
+    accuracy_option,
+    force_options,
+    json_option,
+    loop_options,
+    plot_option,
+)
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
 
@@ -22,14 +31,12 @@ from .spec import LoopSpec
 )
 @click.option(
     "--engine",
-    type=click.Choice(["bdsim", "compiled"]),
+    type=ENGINE,
     default="bdsim",
     show_default=True,
     help="compiled is far faster, once its first run has filled a cache.",
 )
-@click.option(
-    "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
-)
+@accuracy_option
 @click.option("--decimate", type=int, default=1, metavar="D", help="Keep one output sample in D.")
 @click.option(
     "--compare", multiple=True, type=click.Choice(CONTROLLERS), help="Another variant to run beside it."

@@ -10,7 +10,16 @@ from typing import Any
 
 import click
 
-from .options import CONTROLLERS, FILE, force_options, json_option, loop_options, plot_option
+from .options import (
+    CONTROLLERS,
+    ENGINE,
+    FILE,
+    accuracy_option,
+    force_options,
+    json_option,
+    loop_options,
+    plot_option,
+)
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
@@ -33,10 +42,8 @@ _MAX_COUNT = 1_000_000
 @loop_options
 @force_options
 @click.option("--periods", type=int, default=20, show_default=True, metavar="P", help="The length of a run.")
-@click.option("--engine", type=click.Choice(["bdsim", "compiled"]), default="compiled", show_default=True)
-@click.option(
-    "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
-)
+@click.option("--engine", type=ENGINE, default="compiled", show_default=True)
+@accuracy_option
 @click.option("--workers", type=int, metavar="N", help="Processes to use.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--csv", type=FILE, help="Save the table; each row is written as it finishes.")
