@@ -37,8 +37,9 @@ def add_limits(program: Program, network: Network, limits: tuple[float, float]) 
             lasting[member.outputs] = reach[member.outputs]
         elif member.form is not None:
             passing[member.outputs] = wiring.u[member.outputs]
-    shifts = line_shifts(network) if repeating_signals(network) else []
-    if not (lasting.any() or shifts) and (repeating_signals(network) or any(map(remembers, wiring.members))):
+    repeating = repeating_signals(network)
+    shifts = line_shifts(network) if repeating else []
+    if not (lasting.any() or shifts) and (repeating or any(map(remembers, wiring.members))):
         raise ValueError(
             "`limits` cannot stop this wiring from winding up, as a delay or filter stands between its "
             "memory and u; move that block to the input"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,7 +112,7 @@ class HarmonicMeter:
         basis[:, 0] = 1 / job.grid
         self._basis = basis.view(float)
         force = job.netlist.nodes[job.netlist.signals["f"].path].block if "f" in job.netlist.signals else None
-        self._angle = getattr(force, "angle", None) if getattr(force, "acceleration", 0) else None
+        self._angle: Any = getattr(force, "angle", None) if getattr(force, "acceleration", 0) else None
         end = job.periods * job.period
         if self._angle and self._angle(end) <= self._angle(end - job.interval):
             raise ValueError("the `acceleration` stops the rotation within the run; shorten the run")
@@ -167,7 +168,7 @@ class HarmonicMeter:
         from scipy.interpolate import CubicSpline
 
         t = (self._first + np.arange(self._waiting.shape[1])) * self._job.interval
-        turns = self._angle(t) / (2 * math.pi) if self._angle else t
+        turns = self._angle(t) / (2 * math.pi)
         count = int(turns[-1]) - self._turns
         if count < 1:
             return np.zeros((2, 0)), np.zeros(0), 0

@@ -69,8 +69,8 @@ class Simulation:
     def settling_time(self) -> float:
         """When the rejected harmonics have settled to 1%, s; NaN if they have not."""
         table = self.harmonics
-        times = [table.settling_time[j] for j in table.rejected if not np.isnan(table.ratio[j])]
-        return float(np.max(times or math.nan))
+        present = [j for j in table.rejected if not np.isnan(table.ratio[j])]
+        return float(table.settling_time[present].max()) if present else math.nan
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Plot x, u and the harmonics; on a given `ax`, the first of these alone."""
