@@ -3,8 +3,8 @@
 Each takes bdsim's usual keywords too (`name`, `bd`, `x0`, `onames`, ...). `onames` names a signal.
 """
 
-from ._protocols import Kernel, StateSpace
 from .arithmetic import Gain, Junction, SwitchOn
+from .base.protocols import Kernel, StateSpace
 from .delay import Delay
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim import blocks as stock
 from bdsim.components import FunctionBlock
 
-from ._checks import finite, non_negative
+from .base.checks import finite, non_negative
 
 
 class Junction(stock.Sum):

@@ -7,9 +7,9 @@ import numpy as np
 from bdsim.components import ContinuousBlock
 from numpy.typing import ArrayLike
 
-from ._checks import non_negative
-from ._history import Line, join_run
-from ._protocols import Array
+from .base.arrays import Array
+from .base.checks import non_negative
+from .base.history import Line, join_run
 
 
 class Delay(ContinuousBlock):

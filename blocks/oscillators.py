@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from bdsim.components import ContinuousBlock
 
-from ._checks import finite, frequency_like, whole
-from ._protocols import Array, StateSpace
+from .base.arrays import Array
+from .base.checks import finite, frequency_like, whole
+from .base.protocols import StateSpace
 
 ALPHA = 0.1
 BETA = -0.1

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from bdsim.components import ContinuousBlock, FunctionBlock
 
-from ._checks import frequency_like
-from ._protocols import Array, StateSpace
+from .base.arrays import Array
+from .base.checks import frequency_like
+from .base.protocols import StateSpace
 
 
 class Plant(ContinuousBlock):

@@ -14,8 +14,8 @@ from bdsim.components import SourceBlock
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ._checks import finite, frequency_like, non_negative, positive, whole
-from ._protocols import Array
+from .base.arrays import Array
+from .base.checks import finite, frequency_like, non_negative, positive, whole
 from .oscillators import MAX_HARMONICS
 
 _NOISE_PAGE = 4096

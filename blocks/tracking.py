@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from bdsim.components import ContinuousBlock
 
-from ._checks import finite, positive, whole
-from ._protocols import Array, Kernel
+from .base.arrays import Array
+from .base.checks import finite, positive, whole
+from .base.protocols import Kernel
 from .oscillators import ALPHA, BETA, MAX_HARMONICS, oscillator_couplings
 
 SPEED_RANGE = 0.2

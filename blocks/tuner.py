@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from bdsim.components import Clock, SampledBlock
 
-from ._checks import positive, whole
-from ._protocols import Array, Kernel
+from .base.arrays import Array
+from .base.checks import positive, whole
+from .base.protocols import Kernel
 
 WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING = range(6)
 

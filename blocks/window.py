@@ -8,9 +8,10 @@ import numpy as np
 from bdsim.components import ContinuousBlock
 from scipy.linalg import block_diag
 
-from ._checks import finite, frequency_like, whole
-from ._history import Line, join_run
-from ._protocols import Array, StateSpace
+from .base.arrays import Array
+from .base.checks import finite, frequency_like, whole
+from .base.history import Line, join_run
+from .base.protocols import StateSpace
 from .oscillators import MAX_HARMONICS
 
 

@@ -7,7 +7,7 @@ from bdsim.blocks import Constant, InPort, Integrator
 from bdsim.components import Block, SubsystemBlock
 
 from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
-from ..blocks._checks import non_negative
+from ..blocks.base.checks import non_negative
 from .canvas import Canvas
 from .netlist import flatten
 

@@ -6,7 +6,7 @@ from bdsim import BlockDiagram
 from bdsim.blocks import OutPort, Prod
 
 from ...blocks import Harmonics, Junction, Tuner, Window
-from ...blocks._checks import non_negative
+from ...blocks.base.checks import non_negative
 from .design import begin
 
 

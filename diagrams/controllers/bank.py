@@ -6,7 +6,7 @@ from typing import Any
 from bdsim import BlockDiagram
 
 from ...blocks import H0, Hj, Junction
-from ...blocks._checks import whole
+from ...blocks.base.checks import whole
 from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
 from ..canvas import Canvas
 from .design import begin, checked_rejects, finish, leading_couplings, oscillator_response, standard_couplings

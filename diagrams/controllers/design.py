@@ -8,7 +8,7 @@ from typing import Any
 from bdsim.blocks import InPort, OutPort
 
 from ...blocks import Gain
-from ...blocks._checks import finite, frequency_like, non_negative, positive, whole
+from ...blocks.base.checks import finite, frequency_like, non_negative, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ..canvas import Canvas
 

@@ -7,7 +7,7 @@ from bdsim import BlockDiagram
 from bdsim.blocks import Integrator
 
 from ...blocks import H0, Gain, Junction, SpeedEstimator, TrackingHj
-from ...blocks._checks import one_of, whole
+from ...blocks.base.checks import one_of, whole
 from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
 from ..canvas import Canvas
 from .bank import bank_couplings, wire_bank

@@ -9,7 +9,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
-from ...blocks._protocols import is_plain
+from ...blocks.base.protocols import is_plain
 from ..netlist import Node
 from .lettering import Label, formula, icon, name_label, plain, variable
 from .notation import fraction, number, polynomial, scalar, times

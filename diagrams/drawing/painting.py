@@ -17,8 +17,8 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
-from .._figure import InlineFigure
-from .._files import whole_file
+from ..figure import InlineFigure
+from ..files import whole_file
 from .lettering import LINE_PITCH, font_for
 from .scheme import Port, Shape
 from .sheet import Body, Point, Rectangle, Sheet

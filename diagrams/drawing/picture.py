@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from bdsim import BlockDiagram
 
-from ...blocks._checks import one_of
-from .._files import PathLike, check_destination
+from ...blocks.base.checks import one_of
+from ..files import PathLike, check_destination
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from bdsim import blocks as stock
 from bdsim.components import SourceBlock
 
 from ...blocks import Delay
-from ...blocks._protocols import is_plain
+from ...blocks.base.protocols import is_plain
 from ..netlist import LOOSE, Group, Netlist, Node, Pin
 from .labels import block_label, given_name, has_name, lag, subsystem_label, title
 from .lettering import BLANK, SMALL, Label, formula, name_label, plain, variable

@@ -7,7 +7,7 @@ from bdsim import BlockDiagram
 from scipy.linalg import block_diag
 
 from ...blocks import StateSpace, Window
-from ...blocks._checks import whole
+from ...blocks.base.checks import whole
 from .reading import path_model
 
 MAX_PADE_ORDER = 100

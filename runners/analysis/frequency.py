@@ -9,7 +9,7 @@ import numpy as np
 from bdsim import BlockDiagram
 from numpy.typing import ArrayLike
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .limits import response
 from .model import DelayModel
 from .reading import loop_model, path_model

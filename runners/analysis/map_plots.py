@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ...blocks._protocols import Array
-from .._output import new_figure
+from ...blocks.base.arrays import Array
+from ..output import new_figure
 from .maps import StabilityMap
 from .tuning import Tuning
 

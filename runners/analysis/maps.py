@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks._protocols import Array
-from .._output import progress_bar
+from ...blocks.base.arrays import Array
+from ..output import progress_bar
 from .rows import Builder, Case, Rows
 
 if TYPE_CHECKING:

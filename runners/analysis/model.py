@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...blocks import StateSpace, Window
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 
 _CHUNK_VALUES = 400_000
 

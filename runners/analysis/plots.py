@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._output import new_figure
+from ..output import new_figure
 from .frequency import FrequencyResponse, Transfer, loop_transfer, sampled
 from .report import Analysis
 

@@ -8,7 +8,7 @@ from bdsim import BlockDiagram
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace, SwitchOn, Window
-from ...blocks._protocols import is_plain
+from ...blocks.base.protocols import is_plain
 from ...diagrams.netlist import Netlist, Node, Pin, flatten
 from ..linear import LinearModel, describe, linear_model
 from ..linear.model import output_widths

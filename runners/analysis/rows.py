@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bdsim import BlockDiagram
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .counting import chain_abscissa
 from .family import Family, is_member
 from .family_poles import abscissas, first_zeros

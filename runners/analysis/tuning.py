@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._checks import finite
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
+from ...blocks.base.checks import finite
 from ...blocks.oscillators import ALPHA, BETA
-from .._output import progress_bar
+from ..output import progress_bar
 from .margins import Interval, OpenLoop, stable_delays
 from .model import DelayModel
 from .rows import Builder, Case, Rows, in_case

@@ -43,8 +43,8 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
       untilt analyze --controller windowed --frequency 50 --delay 0.003
       untilt analyze --delay-ratio 0.35 --plot loop.png
     """
-    from .._output import save_figure
     from ..analysis import analyze, frequency_response
+    from ..output import save_figure
 
     spec = LoopSpec.take(options)
     check_outputs(plot=plot, bode=bode)

@@ -24,7 +24,7 @@ def warn_if_unstable(name: str, loop: Any) -> None:
 
 def check_outputs(**paths: Path | None) -> None:
     """Refuse, before the work starts, files that could not be written or that are named twice."""
-    from ...diagrams._files import check_destination
+    from ...diagrams.files import check_destination
 
     named: dict[Path, str] = {}
     for name, path in paths.items():

@@ -65,7 +65,7 @@ def command(
       untilt scan --plot scan.png
       untilt scan sample.gwy --tilt 3 --detector-range 200nm --controller windowed -o scan.gsf
     """
-    from .._output import save_figure
+    from ..output import save_figure
     from ..scanning.run import FREQUENCY, GAMMA_OVER_OMEGA, scan
 
     spec = LoopSpec.take(options)

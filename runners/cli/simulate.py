@@ -55,7 +55,7 @@ def command(
       untilt simulate --trace scope.csv --column CH1 --engine compiled
     """
     from .. import simulation
-    from .._output import save_figure
+    from ..output import save_figure
 
     spec = LoopSpec.take(options)
     if compare and csv:

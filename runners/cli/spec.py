@@ -74,7 +74,7 @@ class LoopSpec:
     @property
     def fundamental(self) -> float:
         """ω, rad/s."""
-        from ...blocks._checks import frequency_like
+        from ...blocks.base.checks import frequency_like
 
         if self.frequency is not None:
             return 2 * math.pi * frequency_like("frequency", self.frequency)
@@ -86,14 +86,14 @@ class LoopSpec:
 
     @property
     def plant_gamma(self) -> float:
-        from ...blocks._checks import frequency_like
+        from ...blocks.base.checks import frequency_like
 
         return 100 * self.fundamental if self.gamma is None else frequency_like("gamma", self.gamma)
 
     @property
     def loop_delay(self) -> float:
         """τ, s."""
-        from ...blocks._checks import non_negative
+        from ...blocks.base.checks import non_negative
 
         if self.delay is not None:
             return non_negative("delay", self.delay)
@@ -103,7 +103,7 @@ class LoopSpec:
 
     def build_controller(self) -> Any:
         from ... import diagrams
-        from ...blocks._checks import non_negative
+        from ...blocks.base.checks import non_negative
 
         build = getattr(diagrams, self.controller)
         accepted = inspect.signature(build).parameters
@@ -136,7 +136,7 @@ class LoopSpec:
     def build_loop(self, controller: Any = None) -> Any:
         """The closed loop, round the chosen controller unless another is given."""
         from ...blocks import Noise, Plant, StaticPlant
-        from ...blocks._checks import non_negative, whole
+        from ...blocks.base.checks import non_negative, whole
         from ...diagrams import closed_loop
 
         interval, seed = self.period / _NOISE_VALUES_A_PERIOD, whole("noise_seed", self.noise_seed, 0, 2**32)

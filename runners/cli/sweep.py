@@ -70,7 +70,7 @@ def command(
       untilt sweep --vary alpha=0.02:0.4:20 --vary beta=-0.3:0.1:20 --plot map.png
       untilt sweep --vary delay-ratio=uniform:0:0.3 --vary gain=normal:100:20 --samples 500 --csv runs.csv
     """
-    from .._output import save_figure
+    from ..output import save_figure
     from ..sweeping import SweepInterrupted, sweep
 
     parameters = _parameters(vary or ("delay-ratio=0:0.4:9",))

@@ -48,10 +48,10 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
       untilt tune --delay-ratio-range 0.05:0.25 --gain-range 0.8:1.25
       untilt tune --controller windowed --frequency 50 --delay-range 0.001:0.004 --plot tuning.png
     """
-    from ...blocks._checks import finite
+    from ...blocks.base.checks import finite
     from ...blocks.oscillators import ALPHA, BETA
-    from .._output import save_figure
     from ..analysis import is_stable, tune
+    from ..output import save_figure
 
     spec = LoopSpec.take(options)
     check_outputs(plot=plot)
@@ -77,7 +77,7 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
 
 def _delays(spec: LoopSpec, delay_range: Range | None, delay_ratio_range: Range | None) -> Range:
     """The range in seconds."""
-    from ...blocks._checks import non_negative
+    from ...blocks.base.checks import non_negative
 
     ways = {"delay": spec.delay, "delay_ratio": spec.delay_ratio}
     ways |= {"delay_range": delay_range, "delay_ratio_range": delay_ratio_range}  # type: ignore[dict-item]

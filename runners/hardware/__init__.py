@@ -1,7 +1,7 @@
 """Controllers for an instrument: the sampled form, its stability, and C source."""
 
 from .controller import SampledController
-from .entry import DriftWarning, discretize
+from .discretization import DriftWarning, discretize
 from .export import CExport, export_c
 from .stability import SampledStability
 

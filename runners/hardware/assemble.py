@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .network import Network, closure, states
 from .program import ONE, Operand, Phase, Program, Slot, Tap, Terms, U, X, assign
 from .sampling import Sampled

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim.components import Clock, SampledBlock
 
 from ...blocks import Kernel
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from . import interpreter
 
 _MERGED_EVENTS = 1e-6

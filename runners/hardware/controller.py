@@ -8,8 +8,8 @@ from bdsim import BlockDiagram
 from bdsim.components import Block
 from numpy.typing import ArrayLike
 
-from ...blocks._checks import non_negative
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
+from ...blocks.base.checks import non_negative
 from ...diagrams.netlist import Netlist
 from .stability import SampledStability
 from .wiring import is_linear, listed

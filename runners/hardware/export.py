@@ -10,8 +10,8 @@ from types import MappingProxyType
 from bdsim import BlockDiagram
 from bdsim.components import Block
 
-from ...blocks._checks import one_of
-from ...diagrams._files import PathLike, whole_file
+from ...blocks.base.checks import one_of
+from ...diagrams.files import PathLike, whole_file
 from .c_header import describe, header, state_bytes
 from .c_source import CWriter
 from .controller import SampledController

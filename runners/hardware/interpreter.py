@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from . import program as names
 from .program import LARGEST_SAMPLE, Operand, Program, Slot, Tap
 

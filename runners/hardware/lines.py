@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import qr
 
 from ...blocks import Delay, StateSpace, Window
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .sampling import Sampled, impulse_invariant
 
 _CANDIDATE_LAGS = 2000

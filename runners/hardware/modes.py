@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigvals, matrix_balance
 
 from ...blocks import Delay, StateSpace, Window
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ..linear import linear_model
 from .wiring import Member, Wiring
 

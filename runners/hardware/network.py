@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from ...blocks import Delay, Window
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from . import lines, modes, sampling
 from .program import Slot
 from .sampling import Sampled

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim import BlockDiagram
 from bdsim.components import Block, Clock
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ...diagrams.netlist import Netlist
 from . import _jit, interpreter
 from .assemble import add_watches, assemble

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm, matrix_balance
 
 from ...blocks import StateSpace
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .modes import notches, undamped
 
 

@@ -8,7 +8,7 @@ from bdsim import BlockDiagram
 from bdsim.blocks import Constant
 from bdsim.components import Block
 
-from ...blocks._checks import non_negative
+from ...blocks.base.checks import non_negative
 from ...diagrams import closed_loop
 
 if TYPE_CHECKING:

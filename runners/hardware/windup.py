@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from .coasting import line_shifts, repeating_signals
 from .modes import remembers
 from .network import Network, closure, states

@@ -8,7 +8,8 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace, Window
-from ...blocks._protocols import Array, is_plain
+from ...blocks.base.arrays import Array
+from ...blocks.base.protocols import is_plain
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..linear import LinearModel, describe, linear_model
 from ..linear.stock import Form, Widths

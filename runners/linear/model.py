@@ -8,7 +8,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, SwitchOn
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ...diagrams.netlist import Netlist, Node, Pin
 from .stock import Form, Widths, describe
 

@@ -6,7 +6,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace
-from ...blocks._protocols import is_plain, own_behaviour
+from ...blocks.base.protocols import is_plain, own_behaviour
 
 Widths = list[int]
 Form = tuple[StateSpace, Widths]

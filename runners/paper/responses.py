@@ -9,8 +9,8 @@ from matplotlib.patches import Circle
 
 from ...blocks import StaticPlant
 from ...diagrams import closed_loop, truncated
-from .._output import new_figure
 from ..analysis import analyze, frequency_response, open_loop
+from ..output import new_figure
 from .setting import letter, oscillator
 
 _ARC_RADIUS = 3.0

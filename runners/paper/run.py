@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...blocks._checks import one_of, whole
-from ...diagrams._files import PathLike, check_destination
-from .._output import progress_bar, save_figure
+from ...blocks.base.checks import one_of, whole
+from ...diagrams.files import PathLike, check_destination
+from ..output import progress_bar, save_figure
 
 
 def figures(directory: PathLike, only: Iterable[int] | None = None, *, format: str = "png") -> list[Path]:

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...blocks import Harmonics, Junction, Noise, Plant
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ...diagrams import closed_loop, ddae, new_diagram, truncated, windowed
-from .._output import new_figure
 from ..hardware import DriftWarning, discretize
+from ..output import new_figure
 from ..simulation import Simulation, simulate
 from .setting import DELAY, PERIOD, letter, oscillator
 

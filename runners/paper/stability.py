@@ -8,10 +8,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ...blocks import StaticPlant
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ...diagrams import closed_loop, infinite
-from .._output import new_figure
 from ..analysis import StabilityMap, stability_map
+from ..output import new_figure
 from .setting import DELAY, PERIOD, oscillator
 
 DELAY_RATIOS = (0.0, 0.05, 0.1, 0.15)

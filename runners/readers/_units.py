@@ -2,7 +2,7 @@
 
 import re
 
-from ...blocks._checks import positive
+from ...blocks.base.checks import positive
 from ._cells import lone_number
 from ._text import plain
 

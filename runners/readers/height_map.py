@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks._checks import one_of, positive
-from ...diagrams._files import PathLike, whole_file
+from ...blocks.base.checks import one_of, positive
+from ...diagrams.files import PathLike, whole_file
 from ._channels import Channel, read_channels
 from ._text import plain, reading
 from ._units import metres, parse_size

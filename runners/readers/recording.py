@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks._checks import one_of, positive
-from ...diagrams._files import PathLike
+from ...blocks.base.checks import one_of, positive
+from ...diagrams.files import PathLike
 from ._cells import is_clock, is_number, is_value, split
 from ._dialect import find_separator
 from ._labels import Label, find_labels, find_stated_rate

@@ -10,8 +10,8 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from ...blocks._protocols import Array
-from .._output import new_figure
+from ...blocks.base.arrays import Array
+from ..output import new_figure
 from .result import Scan, ScanImage, length, unit_for
 
 

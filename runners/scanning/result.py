@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from bdsim import BlockDiagram
 
-from ...blocks._protocols import Array
-from ...diagrams._files import PathLike
+from ...blocks.base.arrays import Array
+from ...diagrams.files import PathLike
 from ..readers import HeightMap, write_gsf
 
 if TYPE_CHECKING:

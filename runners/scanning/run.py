@@ -8,13 +8,13 @@ import numpy as np
 from bdsim import BlockDiagram
 from scipy import ndimage
 
-from ...blocks._checks import finite, non_negative, positive, whole
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
+from ...blocks.base.checks import finite, non_negative, positive, whole
 from ...diagrams import truncated
 from ...diagrams.netlist import flatten
+from ..engines.job import UNCONTROLLED
 from ..readers import HeightMap, parse_length
 from ..simulation import simulate
-from ..simulation.job import UNCONTROLLED
 from .microscope import microscope
 from .result import Scan, ScanImage
 from .sample import grating

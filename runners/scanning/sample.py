@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...blocks._checks import whole
+from ...blocks.base.checks import whole
 from ..readers import HeightMap
 
 _SIZE = 10e-6

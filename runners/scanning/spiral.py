@@ -8,7 +8,7 @@ import numpy as np
 from bdsim.components import SourceBlock
 from scipy import ndimage
 
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
 from ..readers import HeightMap
 
 MARGIN = 4

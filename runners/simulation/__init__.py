@@ -1,8 +1,8 @@
 """Running a diagram in time, and what comes of it."""
 
+from ..engines.job import DivergenceError
 from .comparison import Comparison, compare
 from .harmonics import HarmonicTable
-from .job import DivergenceError
 from .result import Simulation
 from .run import simulate
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from bdsim import BlockDiagram
 
+from ..engines.job import DivergenceError
 from .harmonics import cell
-from .job import DivergenceError
 from .result import Simulation
 from .run import simulate
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks._protocols import Array
-from .job import DivergenceError, Job
+from ...blocks.base.arrays import Array
+from ..engines.job import DivergenceError, Job
 
 SETTLING_BAND = 0.01
 Phasors = NDArray[np.complex128]

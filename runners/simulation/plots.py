@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._output import new_figure, plain
-from .job import UNCONTROLLED
+from ..engines.job import UNCONTROLLED
+from ..output import new_figure, plain
 from .result import Simulation
 
 Runs = Mapping[str, Simulation]

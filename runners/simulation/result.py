@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks._protocols import Array
-from ...diagrams._files import PathLike
-from .._output import write_csv
+from ...blocks.base.arrays import Array
+from ...diagrams.files import PathLike
+from ..output import write_csv
 from .harmonics import HarmonicTable
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ import numpy as np
 from bdsim import BlockDiagram
 
 from ...blocks import SwitchOn
-from ...blocks._checks import frequency_like, one_of, positive, whole
-from ...blocks._protocols import Array
+from ...blocks.base.arrays import Array
+from ...blocks.base.checks import frequency_like, one_of, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ...diagrams.netlist import Netlist, flatten
+from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid, with_uncontrolled_twin
 from .harmonics import HarmonicMeter
-from .job import MAX_GRID, UNCONTROLLED, Job, table_grid, with_uncontrolled_twin
 from .result import Simulation
 
 MAX_PERIODS = {"bdsim": 10_000, "compiled": 10_000_000}
@@ -140,10 +140,10 @@ def _reported_names(netlist: Netlist) -> list[str]:
 
 def _chunks(job: Job, engine: str) -> Iterator[dict[str, Array]]:
     if engine == "compiled":
-        from ..compiled import run_compiled
+        from ..engines.compiled import run_compiled
 
         return run_compiled(job)
-    from .bdsim_engine import run_bdsim
+    from ..engines.bdsim import run_bdsim
 
     return run_bdsim(job)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks._checks import whole
+from ...blocks.base.checks import whole
 
 MAX_CASES = 1_000_000
 

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
-from ...diagrams._files import PathLike, check_destination
-from .._output import csv_cell, write_csv
+from ...diagrams.files import PathLike, check_destination
+from ..output import csv_cell, write_csv
 from .cases import Cases
 from .outcome import STATUSES, Outcome
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ...blocks._protocols import Array
-from .._output import new_figure, plain
+from ...blocks.base.arrays import Array
+from ..output import new_figure, plain
 from .result import Sweep
 
 _CROSS: dict[str, Any] = {"marker": "x", "color": "tab:red", "linewidths": 1, "zorder": 3}

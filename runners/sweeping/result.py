@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks._checks import one_of
-from ...diagrams._files import PathLike
-from .._output import write_csv
+from ...blocks.base.checks import one_of
+from ...diagrams.files import PathLike
+from ..output import write_csv
 from ..simulation.harmonics import cell
 from .outcome import STATUSES
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from bdsim import BlockDiagram
 
-from ...blocks._checks import whole
-from ...diagrams._files import PathLike
-from .._output import progress_bar
+from ...blocks.base.checks import whole
+from ...diagrams.files import PathLike
+from ..output import progress_bar
 from ..simulation.run import check_options, simulate
 from .cases import Cases
 from .journal import Journal

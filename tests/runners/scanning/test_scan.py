@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from support import outside_data
 from untilt import diagrams
-from untilt.runners._output import new_figure
+from untilt.runners.output import new_figure
 from untilt.runners.readers import HeightMap, read_height_map
 from untilt.runners.scanning import grating, scan
 from untilt.runners.scanning.spiral import Spiral, SpiralHeights, pixel_centres

@@ -13,8 +13,8 @@ from untilt.diagrams import closed_loop, new_diagram, single
 from untilt.diagrams.canvas import Canvas
 from untilt.diagrams.netlist import flatten
 from untilt.runners import DivergenceError, simulate
-from untilt.runners.simulation.jacobian import constant_jacobian
-from untilt.runners.simulation.lean_diagram import LeanDiagram
+from untilt.runners.engines.bdsim.jacobian import constant_jacobian
+from untilt.runners.engines.bdsim.lean_diagram import LeanDiagram
 
 
 def with_sine():

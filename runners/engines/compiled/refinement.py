@@ -1,0 +1,147 @@
+"""Choosing the step: halve it until the checked signals stop changing, then run on."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from bdsim import blocks as stock
+
+from ....blocks import Delay, SwitchOn
+from ....blocks.base.arrays import Array
+from ..job import DivergenceError, Job
+from .growth import GrowthWatch
+from .lowering import Lowered, lower
+from .primitives import Function, Sampler
+from .run import Run, Unsettled
+from .sources import Source
+from .timing import Timing, first_timing
+
+_LINEAR_TRIAL = 20  # periods after the last event; by then the start-up, the roughest part, is over
+_LONGEST_TRIAL = 500_000  # samples
+_MOST_TRIAL_STEPS = 2**25
+_MOST_HALVINGS = 12
+_CHUNK = 2**14  # samples
+
+
+class _Trial(NamedTuple):
+    run: Run
+    watch: GrowthWatch
+    samples: Array
+
+
+def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
+    """Run the job, and yield its samples in chunks."""
+    lowered = lower(job)
+    columns, first = {}, 0
+    for name, pin in job.pins.items():
+        columns[name] = slice(first, first := first + len(lowered.model.rows[pin]))
+
+    def named(samples: Array) -> dict[str, Array]:
+        return {name: samples[:, at if at.stop > at.start + 1 else at.start] for name, at in columns.items()}
+
+    checked = [index for name in job.checked for index in range(columns[name].start, columns[name].stop)]
+    run, watch, samples = _accurate_start(lowered, checked)
+    total, done = job.periods * job.grid + 1, len(samples)
+    yield named(samples)
+    for start in range(done, total, _CHUNK):
+        yield named(watch.check(run.take(min(_CHUNK, total - start)), run.state))
+
+
+def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
+    """The start of the run to the accuracy asked for, and a run to go on with."""
+    job = lowered.job
+    sources = [Source(element, job) for element in lowered.sources]
+    count = _trial_samples(lowered, sources)
+    timing = first_timing(lowered)
+    trials = [_trial(lowered, sources, timing, count)]
+    if isinstance(first := trials[0], _Trial) and _agrees_with_longer_step(lowered, sources, first, checked):
+        return first
+    errors: list[float] = []
+    while not errors or (
+        errors[-1] > job.accuracy and _worth_halving(errors, count * job.interval / timing.step)
+    ):
+        timing = timing.halved()
+        coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
+        trials = [*trials[-2:], fine]
+        if isinstance(coarse, DivergenceError) and isinstance(fine, DivergenceError):
+            raise fine
+        errors.append(math.inf)
+        if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
+            errors[-1] = _difference(coarse, fine, checked)
+    if not isinstance(fine, _Trial):
+        raise fine
+    if errors[-1] > job.accuracy:
+        warnings.warn(
+            f"the compiled engine reached an error of about {errors[-1]:.1e}, not the `accuracy` of "
+            f"{job.accuracy:g}; a signal may jump between steps or be chaotic",
+            stacklevel=5,
+        )
+    # The start-up often needs a finer step than what follows, so the trial's second half decides.
+    finished = (trial for trial in trials if isinstance(trial, _Trial))
+    onward = next(t for t in finished if _difference(t, fine, checked, count // 2) <= job.accuracy / 2)
+    return onward._replace(samples=fine.samples)
+
+
+def _agrees_with_longer_step(
+    lowered: Lowered, sources: list[Source], trial: _Trial, checked: list[int]
+) -> bool:
+    """The output grid is often finer than needed, which a doubled step shows cheaply."""
+    job, timing = lowered.job, trial.run.timing
+    if timing.stride != 1 or job.grid % 2 or lowered.of_kind(Sampler, stock.Clip):
+        return False
+    halved_grid = replace(lowered, job=replace(job, grid=job.grid // 2))
+    seen = trial._replace(samples=trial.samples[::2])
+    coarse = _trial(halved_grid, sources, Timing(2 * timing.step, 1), len(seen.samples))
+    return isinstance(coarse, _Trial) and _difference(coarse, seen, checked) <= job.accuracy / 4
+
+
+def _worth_halving(errors: list[float], steps: float) -> bool:
+    """No longer once that costs too much, or once four halvings have not even halved the error."""
+    stalled = len(errors) > 4 and errors[-1] > errors[-5] / 2
+    return len(errors) < 2 or not (stalled or len(errors) >= _MOST_HALVINGS or 2 * steps > _MOST_TRIAL_STEPS)
+
+
+def _trial(lowered: Lowered, sources: list[Source], timing: Timing, count: int) -> _Trial | RuntimeError:
+    run, watch = Run(lowered, sources, timing), GrowthWatch(lowered.job)
+    try:
+        parts = [
+            watch.check(run.take(min(_CHUNK, count - done)), run.state) for done in range(0, count, _CHUNK)
+        ]
+    except (DivergenceError, Unsettled) as failure:
+        return failure
+    return _Trial(run, watch, np.concatenate(parts))
+
+
+def _trial_samples(lowered: Lowered, sources: list[Source]) -> int:
+    """A linear loop shows its error early; a nonlinear one may show it at any time."""
+    job = lowered.job
+    nonlinear = lowered.of_kind(stock.Clip, Function) or any(
+        e.node.block.kernel for e in lowered.of_kind(Sampler)
+    )
+    events = [e.node.block.at for e in lowered.of_kind(SwitchOn)]
+    events += [source.events[-1] for source in sources if len(source.events) and not source.repeats]
+    delay = max([0.0, *(e.node.block.tau for e in lowered.of_kind(Delay))])
+    periods = 2 * (max(events, default=0.0) + delay) / job.period + _LINEAR_TRIAL
+    if nonlinear or not all(source.repeats or source.stationary for source in sources):
+        periods = job.periods
+    wanted, longest = math.ceil(min(periods, job.periods)) * job.grid, max(_LONGEST_TRIAL, 3 * job.grid)
+    if any(source.speeds_up for source in sources):
+        longest *= 10  # here the end is the roughest part
+        if wanted > longest:
+            warnings.warn(
+                f"the speed rises, and `accuracy` is checked for {longest // job.grid:,} `periods` only",
+                stacklevel=6,
+            )
+    return min(wanted, longest) + 1
+
+
+def _difference(coarse: _Trial, fine: _Trial, checked: list[int], start: int = 0) -> float:
+    """The largest difference from sample `start` on, relative to each signal's peak."""
+    first, second = coarse.samples.T[checked], fine.samples.T[checked]
+    peaks = np.abs(second).max(axis=1)
+    # A signal that is only the rounding of others cannot be asked for digits of its own.
+    peaks = np.maximum(peaks, max(1e-9 * peaks.max(), np.finfo(float).tiny))
+    return float((np.abs(first - second)[:, start:].max(axis=1) / peaks).max())

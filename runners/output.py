@@ -1,0 +1,47 @@
+"""What every runner needs for its output: figures, CSV files and progress bars."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..diagrams.files import PathLike, whole_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure that no window manager knows of, and that Jupyter still shows."""
+    from ..diagrams.figure import InlineFigure
+
+    return InlineFigure(figsize=(width, height), layout="constrained")
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    with whole_file(path) as scratch:
+        figure.savefig(scratch, dpi=150, format=scratch.suffix[1:] or "png")
+
+
+def plain(text: str) -> str:
+    """A user's text as a matplotlib label: dollar signs do not start mathematics."""
+    return text.replace("$", r"\$")
+
+
+def csv_cell(value: Any) -> Any:
+    """A value as a CSV cell: text that a spreadsheet would run as a formula is marked as text."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with whole_file(path) as scratch, open(scratch, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(csv_cell, header))
+        writer.writerows(map(csv_cell, row) for row in rows)
+
+
+def progress_bar(total: float, unit: str) -> Any:
+    """A bar on stderr that shows only on a terminal, and only once the work has taken a second."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar}| {n:.0f}/{total:.0f} {unit}, {remaining} left"
+    return tqdm(total=total, unit=unit, disable=None, delay=1, leave=False, bar_format=layout)
