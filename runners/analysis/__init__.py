@@ -1,10 +1,10 @@
 """Poles, margins, frequency responses and tuning of any linear wiring, with exact delays."""
 
-from .conversion import to_control
-from .frequency import FrequencyResponse, frequency_response, open_loop
-from .maps import StabilityMap, stability_map
-from .report import Analysis, analyze, is_stable
-from .tuning import Tuning, WorstCase, tune
+from .couplings.maps import StabilityMap, stability_map
+from .couplings.tuning import Tuning, WorstCase, tune
+from .frequency.conversion import to_control
+from .frequency.response import FrequencyResponse, frequency_response, open_loop
+from .report.analysis import Analysis, analyze, is_stable
 
 __all__ = [
     "Analysis",

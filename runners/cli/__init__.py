@@ -6,7 +6,6 @@ import importlib
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import click
 
@@ -38,7 +37,7 @@ def _untilt() -> None:
     """
 
 
-def _one_line(message: Any, flags: set[str]) -> str:
+def _one_line(message: object, flags: set[str]) -> str:
     """The message on one line, with each `parameter` that is an option spelt as that option."""
 
     def as_option(match: re.Match[str]) -> str:
@@ -56,11 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     flags: set[str] = set()
 
-    def report(kind: str, message: Any, status: int = 0) -> int:
+    def report(kind: str, message: object, status: int = 0) -> int:
         click.echo(f"{kind}: {_one_line(message, flags)}", err=True)
         return status
 
-    def show_warning(message: Any, *details: Any, **more: Any) -> None:
+    def show_warning(message: object, *details: object, **more: object) -> None:
         report("warning", message)
 
     try:

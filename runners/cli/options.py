@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 from click import option
 
 CONTROLLERS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
 ENGINE = click.Choice(["bdsim", "compiled"])
+Decorator = Callable[[Callable], Callable]
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
-def _group(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
+def _group(*options: Decorator) -> Decorator:
+    def decorate(command: Callable) -> Callable:
         for add_option in reversed(options):
             command = add_option(command)
         return command
@@ -28,7 +28,9 @@ def whole_numbers(ctx: click.Context, parameter: click.Parameter, text: str | No
         raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 1,2,3") from None
 
 
-def _tones(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> tuple[Any, ...]:
+def _tones(
+    ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> tuple[tuple[int, float, float], ...]:
     def parse(text: str) -> tuple[int, float, float]:
         try:
             order, amplitude, *phase = text.split(":", 2)

@@ -3,15 +3,19 @@
 import json
 import math
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from bdsim import BlockDiagram
 
 _PICTURES = ("plot", "bode")
 
 
-def warn_if_unstable(name: str, loop: Any) -> None:
+def warn_if_unstable(name: str, loop: "BlockDiagram") -> None:
     from ..analysis import is_stable
 
     try:
@@ -34,12 +38,12 @@ def check_outputs(**paths: Path | None) -> None:
             raise ValueError(f"`{named[path.resolve()]}` and `{name}` both name {path}; use two files")
 
 
-def print_json(report: dict[str, Any]) -> None:
+def print_json(report: Mapping[str, object]) -> None:
     """Print strict JSON: NaN and infinity become null, and a complex number [re, im]."""
     click.echo(json.dumps(_plain(report), allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

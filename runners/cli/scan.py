@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click import option
@@ -10,6 +10,10 @@ from click import option
 from .options import ENGINE, FILE, json_option, loop_options, plot_option
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
+
+if TYPE_CHECKING:
+    from ..readers import HeightMap
+    from ..scanning import Scan
 
 _READING = ("size", "height_unit", "channel", "decimal")
 _OWN_HELP = {
@@ -93,7 +97,7 @@ def command(
         click.echo(result)
 
 
-def _surface(path: Path | None, reading: dict[str, Any]) -> Any:
+def _surface(path: Path | None, reading: dict[str, Any]) -> "HeightMap | None":
     from ..readers import read_height_map
 
     if path:
@@ -103,7 +107,7 @@ def _surface(path: Path | None, reading: dict[str, Any]) -> Any:
     return None
 
 
-def _report(result: Any) -> dict[str, Any]:
+def _report(result: "Scan") -> dict[str, object]:
     report = {name: getattr(result, name) for name in ("radius", "turns", "surface_rms", "stroke")}
     for name in ("uncontrolled", "controlled", "unrestored"):
         image = getattr(result, name)

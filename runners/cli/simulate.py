@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,6 +18,9 @@ from .options import (
 )
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
 
 
 @click.command()
@@ -66,7 +69,8 @@ def command(
         warn_if_unstable(name, loop)
     if not (csv or plot):
         options["signals"] = ()
-    result: Any
+    result: simulation.Simulation | simulation.Comparison
+    report: dict[str, object]
     if compare:
         result = simulation.compare(loops, **options)
         report = {
@@ -76,8 +80,8 @@ def command(
     else:
         result = simulation.simulate(loops[spec.controller], **options)
         report = _report(result)
-    if csv:
-        result.to_csv(csv)
+        if csv:
+            result.to_csv(csv)
     if plot:
         save_figure(result.plot(), plot)
     if as_json:
@@ -86,7 +90,7 @@ def command(
         click.echo(result)
 
 
-def _report(run: Any) -> dict[str, Any]:
+def _report(run: "Simulation") -> dict[str, object]:
     table = run.harmonics
     columns = ("uncontrolled_amplitude", "amplitude", "phase_shift", "rejection_db", "settling_time")
     rows = zip(*(getattr(table, name) for name in columns), strict=True)

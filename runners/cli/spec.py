@@ -5,7 +5,13 @@ import math
 import warnings
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bdsim import BlockDiagram
+    from bdsim.components import Block
+
+    from ..readers import Recording
 
 _EXCLUSIVE = [
     ("omega", "frequency"),
@@ -41,7 +47,7 @@ class LoopSpec:
     noise: float | None = None
     noise_seed: int = 0
     on_at: float = 0.0
-    recording: Any = None
+    recording: "Recording | None" = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "LoopSpec":
@@ -101,7 +107,7 @@ class LoopSpec:
             "delay_ratio", 0.15 if self.delay_ratio is None else self.delay_ratio
         )
 
-    def build_controller(self) -> Any:
+    def build_controller(self) -> "BlockDiagram":
         from ... import diagrams
         from ...blocks.base.checks import non_negative
 
@@ -133,7 +139,7 @@ class LoopSpec:
             )
         return build(self.fundamental, self.plant_gamma if self.gain is None else self.gain, **arguments)
 
-    def build_loop(self, controller: Any = None) -> Any:
+    def build_loop(self, controller: "BlockDiagram | None" = None) -> "BlockDiagram":
         """The closed loop, round the chosen controller unless another is given."""
         from ...blocks import Noise, Plant, StaticPlant
         from ...blocks.base.checks import non_negative, whole
@@ -149,7 +155,7 @@ class LoopSpec:
             noise=Noise(non_negative("noise", self.noise), interval, seed) if self.noise else None,
         )
 
-    def _force(self) -> Any:
+    def _force(self) -> "Block":
         from ...blocks import Harmonics, Trace
         from ...diagrams import reference_force
 

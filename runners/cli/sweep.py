@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +22,10 @@ from .options import (
 )
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
+
+if TYPE_CHECKING:
+    from bdsim import BlockDiagram
+    from scipy.stats.distributions import rv_frozen
 
 _NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio"
 _VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "noise_seed", "on_at")
@@ -80,7 +84,7 @@ def command(
     check_outputs(plot=plot, csv=options["csv"], trace=spec.trace)
     _check_ends(spec, parameters)
 
-    def make_loop(**values: Any) -> Any:
+    def make_loop(**values: Any) -> "BlockDiagram":
         with warnings.catch_warnings(action="ignore"):  # `_check_ends` has shown them once
             return replace(spec, **values).build_loop()
 
@@ -127,7 +131,7 @@ def _controllers(text: str) -> list[str]:
     return names
 
 
-def _values(text: str) -> Any:
+def _values(text: str) -> "list[float] | rv_frozen":
     import numpy as np
 
     match [part.strip() for part in text.split(":")]:
@@ -155,7 +159,7 @@ def _number(text: str) -> float:
     raise ValueError(f"{text!r} is not a finite number; the values must be {_FORMS}")
 
 
-def _distribution(kind: str, first: float, second: float) -> Any:
+def _distribution(kind: str, first: float, second: float) -> "rv_frozen":
     from scipy import stats
 
     if kind == "normal":

@@ -3,13 +3,18 @@
 import math
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import json_option, loop_options, plot_option
+from .options import Decorator, json_option, loop_options, plot_option
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
+
+if TYPE_CHECKING:
+    from bdsim import BlockDiagram
+
+    from ..analysis import WorstCase
 
 Range = tuple[float, float]
 
@@ -26,7 +31,7 @@ def _range(ctx: click.Context, parameter: click.Parameter, text: str | None) -> 
     return low, high
 
 
-def _range_option(name: str, text: str) -> Any:
+def _range_option(name: str, text: str) -> Decorator:
     return click.option(name, callback=_range, metavar="LOW:HIGH", help=text)
 
 
@@ -61,7 +66,7 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
         BETA if spec.beta is None else finite("beta", spec.beta),
     )
 
-    def build(alpha: float, beta: float) -> Any:
+    def build(alpha: float, beta: float) -> "BlockDiagram":
         return replace(spec, alpha=alpha, beta=beta).build_loop()
 
     result = tune(build, _delays(spec, **options), gain_range or (1.0, 1.0), baseline=baseline)
@@ -92,5 +97,5 @@ def _delays(spec: LoopSpec, delay_range: Range | None, delay_ratio_range: Range 
     return delay_range or (0.0, spec.loop_delay)
 
 
-def _case(case: Any) -> dict[str, Any] | None:
+def _case(case: "WorstCase | None") -> dict[str, object] | None:
     return None if case is None else {**asdict(case), "settling_time": case.settling_time}

@@ -1,9 +1,10 @@
 """What the figures share. As in the paper, ω = 1 and the gain K equals γ."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
 
 from bdsim import BlockDiagram
+from matplotlib.axes import Axes
 
 from ...diagrams import single
 
@@ -16,7 +17,7 @@ def oscillator(alpha_1: float, beta_1: float, gain: float = 1.0) -> BlockDiagram
     return single(1.0, gain, alpha=-alpha_1 / 2, beta=beta_1 / 2)
 
 
-def letter(axes: Any) -> None:
+def letter(axes: Iterable[Axes]) -> None:
     """Title the panels (a), (b), …"""
     for name, ax in zip("abcdefgh", axes, strict=False):
         ax.set_title(f"({name})", loc="left", fontsize="medium")

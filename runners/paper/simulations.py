@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bdsim import BlockDiagram
 from bdsim.blocks import InPort, OutPort
+from bdsim.components import Block
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -85,7 +86,9 @@ def drift() -> Figure:
     return figure
 
 
-def _run(controller: Any, force: Harmonics, periods: int, plant: Any) -> Simulation:
+def _run(
+    controller: BlockDiagram | Block, force: Harmonics, periods: int, plant: BlockDiagram | Block
+) -> Simulation:
     loop = closed_loop(controller, delay=DELAY, disturbance=force, plant=plant, on_at=ON_AT)
     return simulate(loop, periods, SAMPLES_A_PERIOD, engine="compiled", accuracy=1e-4, signals=("x", "u"))
 

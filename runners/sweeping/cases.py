@@ -12,6 +12,7 @@ import numpy as np
 from ...blocks.base.checks import whole
 
 MAX_CASES = 1_000_000
+Cell = float | numbers.Real | str
 
 
 class Cases:
@@ -26,7 +27,7 @@ class Cases:
         draws: The values of each random one.
     """
 
-    def __init__(self, parameters: Mapping[str, Any], samples: int | None, seed: int) -> None:
+    def __init__(self, parameters: Mapping[str, object], samples: int | None, seed: int) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise ValueError("`parameters` must be a dict from names to lists of values or distributions")
         self.names = list(parameters)
@@ -49,25 +50,25 @@ class Cases:
     def __len__(self) -> int:
         return math.prod(self._shape)
 
-    def __getitem__(self, case: int) -> dict[str, Any]:
+    def __getitem__(self, case: int) -> dict[str, object]:
         *point, draw = np.unravel_index(case, self._shape)
         values = {name: listed[i] for (name, listed), i in zip(self.grid.items(), point, strict=True)}
         return {name: values[name] if name in values else self.draws[name][draw] for name in self.names}
 
-    def cells(self, case: int) -> list[Any]:
+    def cells(self, case: int) -> list[Cell]:
         """A case's values as a table shows them."""
         return [_cell(value) for value in self[case].values()]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Cell:
     return value if isinstance(value, numbers.Real) else str(getattr(value, "__name__", value))
 
 
-def _is_distribution(values: Any) -> bool:
+def _is_distribution(values: object) -> bool:
     return hasattr(values, "rvs") or hasattr(values, "icdf")
 
 
-def _listed(name: str, values: Any) -> list[Any]:
+def _listed(name: str, values: object) -> list[object]:
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise ValueError(f"{name} must have a list of values or a SciPy distribution, not {values!r}")
     listed = [item.item() if isinstance(item, np.generic) else item for item in islice(values, MAX_CASES + 1)]
@@ -76,7 +77,7 @@ def _listed(name: str, values: Any) -> list[Any]:
     return listed
 
 
-def _drawn(name: str, distribution: Any, count: int, seed: int) -> list[Any]:
+def _drawn(name: str, distribution: Any, count: int, seed: int) -> list[object]:
     # A stream for each name: adding a parameter leaves the others' draws as they were.
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     if hasattr(distribution, "rvs"):

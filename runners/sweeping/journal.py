@@ -3,11 +3,10 @@
 import csv
 import io
 from collections.abc import Iterable
-from typing import Any
 
 from ...diagrams.files import PathLike, check_destination
 from ..output import csv_cell, write_csv
-from .cases import Cases
+from .cases import Cases, Cell
 from .outcome import STATUSES, Outcome
 
 
@@ -23,7 +22,7 @@ class Journal:
         self._path = None if path is None else check_destination(path)
         self._begun = False
 
-    def rows(self) -> list[list[Any]]:
+    def rows(self) -> list[list[Cell]]:
         return [self._row(self.outcomes[case]) for case in sorted(self.outcomes)]
 
     def add(self, outcome: Outcome) -> None:
@@ -58,7 +57,7 @@ class Journal:
             ) from None
         self.outcomes = {outcome.case: outcome for outcome in outcomes if outcome.status != "failed"}
 
-    def _row(self, outcome: Outcome) -> list[Any]:
+    def _row(self, outcome: Outcome) -> list[Cell]:
         case, figures, status, message = outcome
         return [case, *self._cases.cells(case), *figures, status, message]
 

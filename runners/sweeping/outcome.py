@@ -33,7 +33,7 @@ class CaseRunner:
     measures: Measures
     options: dict[str, Any]
 
-    def __call__(self, case: int, values: dict[str, Any]) -> Outcome:
+    def __call__(self, case: int, values: dict[str, object]) -> Outcome:
         missing = [math.nan] * len(self.measures)
         try:
             run = simulate(self.make_loop(**values), **self.options)
@@ -45,7 +45,7 @@ class CaseRunner:
             return Outcome(case, missing, "failed", " ".join(message.split()))
         return Outcome(case, figures, "growing" if run.table and run.table.growing else "ok")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Unpacked inside the task: Dask waits for ever on a task that it cannot unpack itself.
         return partial, (_run_packed, self._packed)
 
@@ -56,7 +56,7 @@ class CaseRunner:
         return cloudpickle.dumps((self.make_loop, self.measures, self.options))
 
 
-def _run_packed(packed: bytes, case: int, values: dict[str, Any]) -> Outcome:
+def _run_packed(packed: bytes, case: int, values: dict[str, object]) -> Outcome:
     try:
         runner = CaseRunner(*pickle.loads(packed))
     except (ImportError, AttributeError) as error:
@@ -67,5 +67,5 @@ def _run_packed(packed: bytes, case: int, values: dict[str, Any]) -> Outcome:
     return runner(case, values)
 
 
-def run_case(runner: Callable[..., Outcome], case: int, values: dict[str, Any]) -> Outcome:
+def run_case(runner: Callable[..., Outcome], case: int, values: dict[str, object]) -> Outcome:
     return runner(case, values)

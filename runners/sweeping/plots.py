@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
@@ -32,7 +33,7 @@ def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) ->
     else:
         norm = LogNorm() if _spans_decades(values) else Normalize()
         if scattered:
-            colours: Any = ax.scatter(places[0], places[1], c=values, s=16, norm=norm)
+            colours: Collection = ax.scatter(places[0], places[1], c=values, s=16, norm=norm)
         else:
             colours = _heat_map(ax, places, values, norm)
         ax.figure.colorbar(colours, ax=ax, label=label)
@@ -50,7 +51,7 @@ def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) ->
     return ax.figure.figure
 
 
-def _place(ax: Axes, letter: str, name: str, column: Any) -> Array:
+def _place(ax: Axes, letter: str, name: str, column: np.ndarray) -> Array:
     """Label an axis, and return each case's position along it; text takes even steps."""
     axis = getattr(ax, f"{letter}axis")
     axis.set_label_text(plain(name))
@@ -92,7 +93,7 @@ def _curve(ax: Axes, place: Array, values: Array, scattered: bool) -> None:
     ax.grid(alpha=0.3)
 
 
-def _heat_map(ax: Axes, places: list[Array], values: Array, norm: Normalize) -> Any:
+def _heat_map(ax: Axes, places: list[Array], values: Array, norm: Normalize) -> Collection:
     (x, y), medians = _medians(places, values)
     ax.set_facecolor("0.92")
     return ax.pcolormesh(_edges(x, ax.get_xscale()), _edges(y, ax.get_yscale()), medians.T, norm=norm)

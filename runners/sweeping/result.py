@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ...blocks.base.checks import one_of
 from ...diagrams.files import PathLike
 from ..output import write_csv
 from ..simulation.harmonics import cell
+from .cases import Cell
 from .outcome import STATUSES
 
 if TYPE_CHECKING:
@@ -33,18 +34,18 @@ class Sweep:
         random: Those of them that were drawn at random.
     """
 
-    columns: Mapping[str, NDArray[Any]]
+    columns: Mapping[str, NDArray]
     parameters: tuple[str, ...]
     random: tuple[str, ...]
 
     @classmethod
     def from_rows(
-        cls, header: list[str], rows: list[list[Any]], parameters: tuple[str, ...], random: tuple[str, ...]
+        cls, header: list[str], rows: list[list[Cell]], parameters: tuple[str, ...], random: tuple[str, ...]
     ) -> "Sweep":
         columns = {name: _column([row[i] for row in rows]) for i, name in enumerate(header)}
         return cls(MappingProxyType(columns), parameters, random)
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> NDArray:
         if name not in self.columns:
             raise KeyError(f"there is no column {name!r}; there are: {', '.join(self.columns)}")
         return self.columns[name]
@@ -52,7 +53,7 @@ class Sweep:
     def __len__(self) -> int:
         return len(self["case"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Sweep, (dict(self.columns), self.parameters, self.random)
 
     @property
@@ -112,7 +113,7 @@ class Sweep:
         return "\n".join([title, "", *("  ".join(line) for line in zip(*padded, strict=True))])
 
 
-def _column(cells: list[Any]) -> NDArray[Any]:
+def _column(cells: list[Cell]) -> NDArray:
     numeric = all(isinstance(value, numbers.Real) for value in cells)
     # Objects, not fixed-width text: one long message must not widen a million rows.
     column = np.array(cells) if numeric else np.array([str(value) for value in cells], dtype=object)
@@ -120,5 +121,5 @@ def _column(cells: list[Any]) -> NDArray[Any]:
     return column
 
 
-def _text(value: Any) -> str:
+def _text(value: Cell) -> str:
     return cell(value, "z.4g") if isinstance(value, float) else str(value)

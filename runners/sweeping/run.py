@@ -34,7 +34,7 @@ class SweepInterrupted(KeyboardInterrupt):
 
 def sweep(
     make_loop: Callable[..., BlockDiagram],
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, object],
     *,
     samples: int | None = None,
     seed: int = 0,

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from support.linear_loops import PERIOD, paper_loop, unity_feedback
 from untilt.runners.analysis import stability_map, tune
-from untilt.runners.analysis.reading import loop_model
-from untilt.runners.analysis.spectrum import spectrum
+from untilt.runners.analysis.model.reading import loop_model
+from untilt.runners.analysis.poles.spectrum import spectrum
 
 
 def builder(controller="truncated", **design):

@@ -17,8 +17,8 @@ from support.paper import controller_response
 from untilt.blocks import H0, Delay, Harmonics, Hj, Junction, Noise
 from untilt.diagrams import closed_loop, infinite, new_diagram, truncated
 from untilt.runners.analysis import analyze, is_stable
-from untilt.runners.analysis.reading import loop_model
-from untilt.runners.analysis.spectrum import spectrum
+from untilt.runners.analysis.model.reading import loop_model
+from untilt.runners.analysis.poles.spectrum import spectrum
 
 ROWS = json.loads((TESTS / "reference" / "stability.json").read_text())
 

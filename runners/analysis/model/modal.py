@@ -1,13 +1,12 @@
 """A change of coordinates that makes the transfer matrix cost O(states) at each point, not O(states³)."""
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg
 
-from ...blocks import StateSpace
+from ....blocks import StateSpace
+from ....blocks.base.arrays import ComplexArray
 
-_WORST_CONDITION = 1e4
+_WORST_CONDITION = 1e4  # diagonalising a mode with this condition number loses four digits
 
 
 def balanced(system: StateSpace, ports: int, rate: float) -> StateSpace:
@@ -24,7 +23,7 @@ def balanced(system: StateSpace, ports: int, rate: float) -> StateSpace:
     return StateSpace(top[:, :order], top[:, order:], bottom[:, :order], bottom[:, order:])
 
 
-def split_modes(system: StateSpace, keep_up_to: int) -> tuple[Any, StateSpace]:
+def split_modes(system: StateSpace, keep_up_to: int) -> tuple[ComplexArray, StateSpace]:
     """Diagonalise the well-conditioned modes, and keep the others together as a small core.
 
     Returns the modes' eigenvalues, and a system whose A is the core, and whose B and C hold the core's

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from ...blocks import StateSpace, Window
-from ...blocks.base.arrays import Array
+from ....blocks import StateSpace, Window
+from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
 
-_CHUNK_VALUES = 400_000
+_CHUNK_VALUES = 400_000  # complex values evaluated at once, about 6 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,36 +22,36 @@ class DelayModel:
 
     Attributes:
         system: A, B, C and D.
-        modes: The eigenvalues of A that `split` has diagonalised.
-        split: The system in the coordinates of `split_modes`.
+        modes: The eigenvalues of A that `modal` has diagonalised.
+        modal: The system in the coordinates of `split_modes`.
         eigenvalues: Every eigenvalue of A.
         lags: Each port's delay, or its window's length, s.
         gains: A factor on each port.
         windows: The ports that are windows.
-        looped: The ports that lie on a feedback loop; only these enter χ.
-        opening: The port at which the loop's delay and gain are varied. It is also input 0 and output 0.
+        feedback_ports: The ports that lie on a feedback loop; only these enter χ.
+        break_port: The port at which the loop's delay and gain are varied. It is also input 0 and output 0.
         omega: The fundamental, if the diagram has one.
         rate: A typical speed, rad/s, to which every tolerance is relative.
     """
 
     system: StateSpace
-    modes: Any
-    split: StateSpace
-    eigenvalues: Any
+    modes: ComplexArray
+    modal: StateSpace
+    eigenvalues: ComplexArray
     lags: Array
     gains: Array
     windows: Mapping[int, Window]
-    looped: Any
-    opening: int | None
+    feedback_ports: Indices
+    break_port: int | None
     omega: float | None
     rate: float
 
     def varied(self, delay: float | None = None, gain: float = 1.0) -> "DelayModel":
-        """The model with another delay and gain at its opening."""
+        """The model with another delay and gain at its break point."""
         lags, gains = self.lags.copy(), self.gains.copy()
-        gains[self.opening] = gain
+        gains[self.break_port] = gain
         if delay is not None:
-            lags[self.opening] = delay
+            lags[self.break_port] = delay
         return replace(self, lags=lags, gains=gains)
 
     def without_dead_time(self) -> tuple["DelayModel", float]:
@@ -64,7 +64,7 @@ class DelayModel:
         )
         links[order:size] &= self.gains[:, None] != 0
         dead = np.zeros(count, bool)
-        for port in set(range(count)) - {*self.looped, *self.windows}:
+        for port in set(range(count)) - {*self.feedback_ports, *self.windows}:
             bypass = links.copy()
             bypass[order + port] = False
             dead[port] = on_cycles(bypass)[size] < 0  # the last node joins the output back to the input
@@ -72,50 +72,53 @@ class DelayModel:
 
     @property
     def loop_lag(self) -> float:
-        """The longest delay of any term of χ, at most."""
-        return float(self.lags[self.looped].sum())
+        """The sum of the delays on loops, which no term of χ can exceed."""
+        return float(self.lags[self.feedback_ports].sum())
 
     @property
     def longest_lag(self) -> float:
         """The longest delay on a loop."""
-        return float(self.lags[self.looped].max(initial=0.0))
+        return float(self.lags[self.feedback_ports].max(initial=0.0))
 
-    def scale(self, s: Any) -> Any:
-        """The distance that counts as large near `s`."""
+    def scale(self, s: ComplexArray) -> Array:
+        """The distance to which steps and tolerances near `s` are relative."""
         return self.rate + 0.01 * np.abs(s)
 
-    def port_values(self, s: Any, ports: Any) -> Any:
+    def port_values(self, s: ComplexArray, ports: Indices) -> ComplexArray:
         """G at the given ports; one row for each point."""
-        values = np.exp(-s[:, None] * self.lags[ports])
+        values: ComplexArray = np.exp(-s[:, None] * self.lags[ports])
         for column, port in enumerate(ports):
             if port in self.windows:
                 values[:, column] = self.windows[port].response(s)
-        return values * self.gains[ports]
+        values *= self.gains[ports]
+        return values
 
-    def log_characteristic(self, s: Any) -> Any:
+    def log_characteristic(self, s: ArrayLike) -> ComplexArray:
         """log χ(s), up to a constant and to multiples of 2πi. χ itself would overflow."""
         with np.errstate(all="ignore"):
-            return self._in_chunks(lambda part: self.log_with(part, self.port_values(part, self.looped)), s)
+            return self._in_chunks(
+                lambda part: self.log_with(part, self.port_values(part, self.feedback_ports)), s
+            )
 
-    def log_with(self, s: Any, port_values: Any) -> Any:
+    def log_with(self, s: ComplexArray, port_values: ComplexArray) -> ComplexArray:
         """log χ with the given values in place of G on the looped ports."""
         with np.errstate(all="ignore"):
             gaps = s[:, None] - self.modes
             gaps[gaps == 0] = 1e-16 * self.rate
-            total = log_det(self._pencil(s, 1 / gaps, port_values, self.looped))
-            for first in range(0, len(self.modes), 16):
+            total = log_det(self._pencil(s, 1 / gaps, port_values, self.feedback_ports))
+            for first in range(0, len(self.modes), 16):  # 16 factors at a time cannot overflow
                 total += np.log((gaps[:, first : first + 16] / self.rate).prod(axis=1))
         return total
 
-    def solve(self, s: Any) -> Any:
-        """The states of `split` and the ports, for a unit of each input and then of a probe.
+    def solve(self, s: ComplexArray) -> ComplexArray:
+        """The states of `modal` and the ports, for a unit of each input and then of a probe.
 
         The probe drives every equation, so its answer is large wherever rounding errors are amplified.
         At a point where the equations are singular all is NaN.
         """
         ports = np.arange(len(self.lags))
-        core, count = len(self.split.A), len(ports)
-        b, c, d = self.split.B, self.split.C, self.split.D
+        core, count = len(self.modal.A), len(ports)
+        b, c, d = self.modal.B, self.modal.C, self.modal.D
         probe = np.cos(np.arange(len(b) + count) ** 2)[:, None]
         to_states = np.hstack([b[:, count:], self.rate * probe[: len(b)]])
         with np.errstate(all="ignore"):
@@ -130,43 +133,45 @@ class DelayModel:
             modal = inverse[:, :, None] * (fed + to_states[core:])
         return np.concatenate([known[:, :core], modal, known[:, core:]], axis=1)
 
-    def transfer(self, s: Any) -> Any:
+    def transfer(self, s: ComplexArray) -> ComplexArray:
         """Two columns: the response from input 0 to output 0, and how much rounding errors are amplified."""
         count = len(self.lags)
-        row = np.concatenate([self.split.C[count], self.split.D[count, :count]])
+        row = np.concatenate([self.modal.C[count], self.modal.D[count, :count]])
 
-        def evaluate(part: Any) -> Any:
+        def evaluate(part: ComplexArray) -> ComplexArray:
             solution = self.solve(part)
             with np.errstate(all="ignore"):
-                value = solution[:, :, 0] @ row + self.split.D[count, count]
+                value = solution[:, :, 0] @ row + self.modal.D[count, count]
                 return np.column_stack([value, np.abs(solution[:, :, -1]).max(axis=1, initial=0.0)])
 
         return self._in_chunks(evaluate, s)
 
-    def _pencil(self, s: Any, inverse: Any, values: Any, ports: Any) -> Any:
-        """The matrix of χ with the diagonal modes eliminated."""
-        core, size = len(self.split.A), len(self.split.A) + len(ports)
-        b, c = self.split.B[:, ports], self.split.C[ports]
+    def _pencil(
+        self, s: ComplexArray, inverse: ComplexArray, values: ComplexArray, ports: Indices
+    ) -> ComplexArray:
+        """The matrix of χ, with the diagonal modes eliminated by a Schur complement."""
+        core, size = len(self.modal.A), len(self.modal.A) + len(ports)
+        b, c = self.modal.B[:, ports], self.modal.C[ports]
         matrix = np.empty((len(s), size, size), complex)
-        matrix[:, :core, :core] = self.split.A / -self.rate
+        matrix[:, :core, :core] = self.modal.A / -self.rate
         matrix[:, :core, core:] = b[:core] / -self.rate
         matrix[:, core:, :core] = c[:, :core]
-        matrix[:, core:, core:] = self.split.D[ports][:, ports] + _modal_sum(inverse, c[:, core:], b[core:])
+        matrix[:, core:, core:] = self.modal.D[ports][:, ports] + _modal_sum(inverse, c[:, core:], b[core:])
         matrix[:, core:] *= -values[:, :, None]
         diagonal = matrix.reshape(len(s), size * size)[:, :: size + 1]
         diagonal[:, :core] += s[:, None] / self.rate
         diagonal[:, core:] += 1
         return matrix
 
-    def _in_chunks(self, function: Callable[[Any], Any], s: Any) -> Any:
+    def _in_chunks(self, function: Callable[[ComplexArray], ComplexArray], s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, dtype=complex)
-        size = max(_CHUNK_VALUES // (1 + len(self.modes) + (len(self.split.A) + len(self.lags)) ** 2), 1)
+        size = max(_CHUNK_VALUES // (1 + len(self.modes) + (len(self.modal.A) + len(self.lags)) ** 2), 1)
         if len(s) <= size:
             return function(s)
         return np.concatenate([function(s[first : first + size]) for first in range(0, len(s), size)])
 
 
-def on_cycles(links: Any) -> Any:
+def on_cycles(links: Mask) -> Indices:
     """For each node of a graph, the number of its strongly connected part, or −1 if it is on no cycle."""
     if not len(links):
         return np.zeros(0, int)
@@ -174,22 +179,22 @@ def on_cycles(links: Any) -> Any:
     return np.where((np.bincount(parts)[parts] > 1) | links.diagonal(), parts, -1)
 
 
-def log_det(matrices: Any) -> Any:
+def log_det(matrices: ComplexArray) -> ComplexArray:
     if matrices.shape[-1] == 1:
         return np.log(matrices[:, 0, 0])
     sign, size = np.linalg.slogdet(matrices)
     return size + 1j * np.angle(sign)
 
 
-def _modal_sum(inverse: Any, c: Any, b: Any) -> Any:
+def _modal_sum(inverse: ComplexArray, c: Array | ComplexArray, b: Array | ComplexArray) -> ComplexArray:
     """C·diag(inverse)·B at each point."""
     residues = (c.T[:, :, None] * b[:, None, :]).reshape(len(b), len(c) * b.shape[1])
     return (inverse @ residues).reshape(len(inverse), len(c), b.shape[1])
 
 
-def _solve(matrices: Any, sides: Any) -> Any:
+def _solve(matrices: ComplexArray, sides: ComplexArray) -> ComplexArray:
     try:
-        return np.linalg.solve(matrices, sides)
+        return np.asarray(np.linalg.solve(matrices, sides), complex)
     except np.linalg.LinAlgError:
         regular = np.isfinite(np.linalg.slogdet(matrices)[1])
         solution = np.full(sides.shape, np.nan, complex)

@@ -1,20 +1,20 @@
 """Pictures over the couplings α and β."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ...blocks.base.arrays import Array
-from ..output import new_figure
+from ....blocks.base.arrays import Array
+from ...output import new_figure
 from .maps import StabilityMap
 from .tuning import Tuning
 
 
-def plot_map(result: StabilityMap, ax: Any) -> Figure:
+def plot_map(result: StabilityMap, ax: Axes | None) -> Figure:
     decay, label = _in_units(result.decay_rate, result.omega)
     norm = Normalize(0, np.nan_to_num(decay).max() or 1.0)
     period = 2 * math.pi / result.omega if result.omega else None
@@ -42,7 +42,7 @@ def plot_map(result: StabilityMap, ax: Any) -> Figure:
     return figure
 
 
-def plot_tuning(result: Tuning, ax: Any) -> Figure:
+def plot_tuning(result: Tuning, ax: Axes | None) -> Figure:
     ax = new_figure(6, 4.5).subplots() if ax is None else ax
     alphas, betas, searched = result._searched
     decay, label = _in_units(searched, result.omega)
@@ -70,7 +70,7 @@ def _in_units(decay: Array, omega: float | None) -> tuple[Array, str]:
     return (decay / omega, "decay rate / ω") if omega else (decay, "decay rate (1/s)")
 
 
-def _shade(ax: Axes, alphas: Array, betas: Array, decay: Array, norm: Normalize) -> Any:
+def _shade(ax: Axes, alphas: Array, betas: Array, decay: Array, norm: Normalize) -> QuadMesh:
     ax.set(xlabel="α", ylabel="β")
     return ax.pcolormesh(alphas, betas, decay.T, norm=norm, cmap="YlGnBu", shading="nearest", rasterized=True)
 

@@ -1,19 +1,23 @@
 """Conversion to python-control, which is optional."""
 
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from bdsim import BlockDiagram
 from scipy.linalg import block_diag
 
-from ...blocks import StateSpace, Window
-from ...blocks.base.checks import whole
-from .reading import path_model
+from ....blocks import StateSpace, Window
+from ....blocks.base.checks import whole
+from ..model.reading import path_model
+
+if TYPE_CHECKING:
+    import control
 
 MAX_PADE_ORDER = 100
 
 
-def control_library() -> Any:
+def control_library() -> ModuleType:
     try:
         import control
     except ImportError:
@@ -25,7 +29,7 @@ def control_library() -> Any:
 
 def to_control(
     diagram: BlockDiagram, pade_order: int, *, source: str | None = None, target: str | None = None
-) -> Any:
+) -> "control.StateSpace":
     """The response between two signals as python-control's `StateSpace`, with every delay approximated.
 
     Order n holds up to about n/τ rad/s. For exact data use `FrequencyResponse.to_control`.

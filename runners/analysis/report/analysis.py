@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bdsim import BlockDiagram
 
-from .counting import chain_abscissa
-from .margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
-from .model import DelayModel
-from .reading import loop_model
-from .spectrum import chain_margin, spectrum
-from .tracing import TooWideError
+from ....blocks.base.arrays import ComplexArray
+from ..frequency.margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
+from ..model.delay_model import DelayModel
+from ..model.reading import loop_model
+from ..poles.counting import chain_abscissa
+from ..poles.spectrum import chain_margin, spectrum
+from ..poles.tracing import TooWideError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class Analysis:
     """What `analyze` found. Poles are in rad/s and times in s; `print` gives a short report.
 
-    What does not apply is None: all from `delay` on if the loop has no opening, and all from `gain_range`
+    What does not apply is None: all from `delay` on if the loop has no break point, and all from `gain_range`
     on if it is not stable.
 
     Attributes:
@@ -38,7 +39,7 @@ class Analysis:
         count: The poles and hidden modes that it counted right of that line, conjugates included.
         chain: The real part that a neutral loop's poles approach at high frequency; −∞ if it is retarded.
         omega: The fundamental, if a block has one.
-        delay: The delay at the loop's opening.
+        delay: The delay at the loop's break point.
         stable_delays: Every interval of that delay over which the loop is stable.
         crossovers: The frequencies at which the open loop's gain is one, rad/s.
         gain_range: The lowest and highest factor on the loop's gain that keep it stable.
@@ -50,8 +51,8 @@ class Analysis:
     stable: bool
     rightmost_pole: complex
     decay_rate: float
-    poles: Any
-    hidden_modes: Any
+    poles: ComplexArray
+    hidden_modes: ComplexArray
     counted_from: float
     count: int
     chain: float
@@ -131,12 +132,12 @@ def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
         chain=found.chain,
         omega=model.omega,
         _model=model,
-        **({} if model.opening is None else _margins(model, found.stable, found.chain)),
+        **({} if model.break_port is None else _margins(model, found.stable, found.chain)),
     )
 
 
 def _margins(model: DelayModel, stable: bool, chain: float) -> dict[str, Any]:
-    delay = float(model.lags[model.opening])
+    delay = float(model.lags[model.break_port])
     if chain + chain_margin(model, 1e-9) >= 0:  # no delay moves a chain across the axis
         return {"delay": delay, "stable_delays": ()}
     extra: dict[str, Any] = {}

@@ -3,65 +3,66 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, elementwise
 
-from .counting import chain_abscissa, reach
-from .limits import response
-from .model import DelayModel
-from .spectrum import spectrum
-from .tracing import first_grid, trace
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ..model.delay_model import DelayModel
+from ..poles.counting import asymptotic_from, chain_abscissa
+from ..poles.spectrum import spectrum
+from ..poles.tracing import first_grid, trace
+from .evaluation import response
 
 Interval = tuple[float, float]
-GAPS = 10
+GAPS = 10  # the gaps between harmonics whose peak sensitivity is reported
 HIGHEST_GAIN = 1000.0
 _MOST_CROSSINGS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class OpenLoop:
-    """L(iΩ) without the opening's delay, on a grid that resolves it and the closed loop."""
+    """L(iΩ) without the delay at the break point, on a grid that resolves it and the closed loop."""
 
     model: DelayModel
-    omega: Any
-    values: Any
+    omega: Array
+    values: ComplexArray
 
     @classmethod
     def of(cls, model: DelayModel, gain: float = 1.0) -> "OpenLoop":
-        """Sample up to where the loop is quiet, even with `gain` times its gain."""
-        opened, beside = model.varied(gain=0.0), 1e-6 * model.rate
-        top = reach(model.varied(gain=gain), 0.0)
-        if delay := float(model.lags[model.opening]):  # one more turn of its phase may hold the highest peak
+        """Sample up to where χ is near its asymptote, even with `gain` times the gain."""
+        opened, shift = model.varied(gain=0.0), 1e-6 * model.rate
+        top = asymptotic_from(model.varied(gain=gain), 0.0)
+        if delay := float(model.lags[model.break_port]):
+            # The highest peak may lie within one more turn of the delay's phase.
             top += min(2 * np.pi / delay, 1000 / max(model.loop_lag, delay))
         top = max(top, GAPS * (model.omega or 0.0))
 
-        def both(s: Any) -> Any:
+        def both(s: ComplexArray) -> ComplexArray:
             return np.column_stack([opened.log_characteristic(s), model.log_characteristic(s)])
 
-        grid = trace(both, beside, first_grid(model, top, model.loop_lag, 400_000, turn=0.5), beside)[0]
+        grid = trace(both, shift, first_grid(model, top, model.loop_lag, 400_000, turn=0.5), shift)[0]
         values = _undelayed(model, grid)
         return cls(model, grid[np.isfinite(values)], values[np.isfinite(values)])
 
-    def delayed(self, omega: Any = None) -> Any:
+    def delayed(self, omega: Array | None = None) -> ComplexArray:
         """L(iΩ), on the grid or at given frequencies."""
         omega, values = (self.omega, self.values) if omega is None else (omega, _undelayed(self.model, omega))
         with np.errstate(invalid="ignore"):
-            return values * np.exp(-1j * omega * self.model.lags[self.model.opening])
+            return values * np.exp(-1j * omega * self.model.lags[self.model.break_port])
 
-    def crossovers(self) -> tuple[Any, Any]:
+    def crossovers(self) -> tuple[Array, Indices]:
         """The frequencies at which |L| = 1, and +1 where it falls, −1 where it rises."""
 
-        def excess(values: Any) -> Any:
+        def excess(values: ComplexArray) -> Array:
             return 1 - 2 / (1 + np.abs(values))
 
         return _zeros(lambda omega: excess(_undelayed(self.model, omega)), self.omega, excess(self.values))
 
-    def critical_gains(self) -> Any:
+    def critical_gains(self) -> Array:
         """The factors on the gain that put a pole on the axis."""
 
-        def sine(values: Any) -> Any:
+        def sine(values: ComplexArray) -> Array:
             return np.sin(np.angle(values))
 
         turning = _zeros(lambda omega: sine(self.delayed(omega)), self.omega[1:], sine(self.delayed()[1:]))[0]
@@ -70,9 +71,9 @@ class OpenLoop:
         real = (values.real < -1e-7) & (values.real > -1e7) & (np.abs(sine(values)) < 1e-4)
         return -1 / values.real[real]
 
-    def sensitivity_peaks(self) -> tuple[Any, Any]:
+    def sensitivity_peaks(self) -> tuple[Array, Array]:
         """Frequencies that include every local maximum of |1/(1 + L)|, and its values there."""
-        edges = (self.model.omega or 0.0) * np.arange(GAPS + 1)
+        edges = (self.model.omega or 0.0) * np.arange(GAPS + 1, dtype=float)
         dips = _minima(lambda omega: np.abs(1 + self.delayed(omega)), self.omega, np.abs(1 + self.delayed()))
         extra = np.concatenate([dips, edges])
         distances = np.abs(1 + np.concatenate([self.delayed(), self.delayed(extra)]))
@@ -81,17 +82,17 @@ class OpenLoop:
 
     def far_sensitivity(self) -> float:
         """The largest |1/(1 + L)| at high frequency: one, unless the loop has a path with no state in it."""
-        if self.model.lags[self.model.opening]:
+        if self.model.lags[self.model.break_port]:
             return 1 / (1 - 1 / _chain_gain(self.model))
         return 1.0
 
 
-def _undelayed(model: DelayModel, omega: Any) -> Any:
+def _undelayed(model: DelayModel, omega: Array) -> ComplexArray:
     return -response(model.varied(gain=0.0), 1j * np.ravel(omega)).reshape(np.shape(omega))
 
 
-def _minima(function: Callable[[Any], Any], grid: Any, values: Any, below: float = np.inf) -> Any:
-    """The local minima of a sampled function that lie below a level, polished."""
+def _minima(function: Callable[[Array], Array], grid: Array, values: Array, below: float = np.inf) -> Array:
+    """The local minima of a sampled function that lie below a level, by Chandrupatla's method."""
     middle = values[1:-1]
     dips = np.flatnonzero((middle < values[:-2]) & (middle < values[2:]) & (middle < below)) + 1
     if not len(dips):
@@ -101,10 +102,13 @@ def _minima(function: Callable[[Any], Any], grid: Any, values: Any, below: float
     return found[np.isfinite(found)]
 
 
-def _zeros(function: Callable[[Any], Any], grid: Any, values: Any) -> tuple[Any, Any]:
-    """Where a function within ±1 changes sign, and the sign before; also where it only just does."""
+def _zeros(function: Callable[[Array], Array], grid: Array, values: Array) -> tuple[Array, Indices]:
+    """Where a function within ±1 changes sign, and the sign before.
 
-    def grazing(sign: int) -> Any:
+    Extremes near zero are polished first, since a pair of crossings can hide between two points.
+    """
+
+    def grazing(sign: int) -> Array:
         return _minima(
             lambda x: sign * function(x), grid, np.where(sign * values > 0, sign * values, -1), 0.2
         )
@@ -121,8 +125,10 @@ def _zeros(function: Callable[[Any], Any], grid: Any, values: Any) -> tuple[Any,
     return np.where(np.isfinite(found.x), found.x, grid[left]), np.where(positive[left], 1, -1)
 
 
-def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bool) -> tuple[Interval, ...]:
-    """Every interval of the opening's delay over which the loop is stable, s, from the `crossovers`.
+def stable_delays(
+    model: DelayModel, omega: Array, directions: Indices, stable_now: bool
+) -> tuple[Interval, ...]:
+    """Every interval of the delay at the break point over which the loop is stable, s, from the `crossovers`.
 
     A pair of poles crosses the axis only at a crossover, once in each of its periods: to the right where
     |L| falls, to the left where it rises. That gives the number of unstable poles up to a constant. Only
@@ -145,7 +151,7 @@ def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bo
     ]
     if not least:
         return ()
-    now = float(model.lags[model.opening])
+    now = float(model.lags[model.break_port])
     if stable_now and any(low <= now <= high for low, high in least):
         return tuple(least)
     low, high = least[0]
@@ -155,7 +161,7 @@ def stable_delays(model: DelayModel, omega: Any, directions: Any, stable_now: bo
 def gain_range(model: DelayModel) -> tuple[Interval, OpenLoop]:
     """The factors on a stable loop's gain that keep it stable, and the open loop that showed them."""
     limit = _chain_gain(model)
-    # A higher gain is quiet only at a higher frequency, so the band widens until it holds the answer.
+    # A higher gain needs a wider band of frequencies, so both grow until a critical gain is inside.
     gain = 4.0
     while True:
         loop = OpenLoop.of(model, min(gain, 1 + 0.9 * (limit - 1)))

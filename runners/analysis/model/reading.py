@@ -7,24 +7,24 @@ import numpy as np
 from bdsim import BlockDiagram
 from bdsim import blocks as stock
 
-from ...blocks import Delay, StateSpace, SwitchOn, Window
-from ...blocks.base.protocols import is_plain
-from ...diagrams.netlist import Netlist, Node, Pin, flatten
-from ..linear import LinearModel, describe, linear_model
-from ..linear.model import output_widths
-from ..linear.stock import Form, Widths
+from ....blocks import Delay, StateSpace, SwitchOn, Window
+from ....blocks.base.protocols import is_plain
+from ....diagrams.netlist import Netlist, Node, Pin, flatten
+from ...linear import LinearModel, describe, linear_model
+from ...linear.model import output_widths
+from ...linear.stock import Form, Widths
+from .delay_model import DelayModel, on_cycles
 from .modal import balanced, split_modes
-from .model import DelayModel, on_cycles
 
 MAX_STATES = 1100
 MAX_PORTS = 100
-_ADDED = Pin("(opening)")
+_ADDED = Pin("(break point)")
 
 
-def loop_model(diagram: BlockDiagram, at: str | None = None, need_opening: bool = False) -> DelayModel:
+def loop_model(diagram: BlockDiagram, at: str | None = None, need_break: bool = False) -> DelayModel:
     """The whole diagram, driven by its sources. `at` is where its delay and gain are varied."""
     netlist = flatten(diagram)
-    pin = _default_opening(netlist) if at is None else netlist.find(at)
+    pin = _default_break_point(netlist) if at is None else netlist.find(at)
     if pin is not None and not is_plain(netlist.nodes[pin.path].block, Delay):
         netlist = netlist.rerouted(pin, _ADDED).with_nodes(Node(_ADDED.path, Delay(0.0), (pin,)))
         pin = _ADDED
@@ -33,7 +33,7 @@ def loop_model(diagram: BlockDiagram, at: str | None = None, need_opening: bool 
     sources = [column for element in linear.elements if not element.reads for column in element.drives]
     opened = next((element for element in linear.elements if pin and element.node.path == pin.path), None)
     if opened is None or len(opened.drives) != 1:
-        if need_opening or at is not None:
+        if need_break or at is not None:
             raise ValueError("name the scalar signal or the delay at which the loop is opened, with `at`")
         return _assemble(linear, netlist.omega, sources, [], None, keep_up_to=6)
     return _assemble(
@@ -68,7 +68,7 @@ def _end(netlist: Netlist, role: str, name: str | None, ports: list[Pin], usual:
     return netlist.signals[usual]
 
 
-def _default_opening(netlist: Netlist) -> Pin | None:
+def _default_break_point(netlist: Netlist) -> Pin | None:
     """The block `delay`, or else the only delay that is not a period long, or else the signal u."""
     delays = netlist.of_type(Delay)
     if any(node.path == "delay" for node in delays):
@@ -78,16 +78,16 @@ def _default_opening(netlist: Netlist) -> Pin | None:
     return Pin(delays[0].path) if len(delays) == 1 else netlist.signals.get("u")
 
 
-def _linear(netlist: Netlist, opening: Pin | None) -> LinearModel:
+def _linear(netlist: Netlist, break_point: Pin | None) -> LinearModel:
     """The linear part, with nothing outside it but sources, delays and windows."""
     states = sum(node.block.nstates for node in netlist.nodes.values() if not isinstance(node.block, Delay))
     if states > MAX_STATES:
         raise ValueError(f"analysis takes up to {MAX_STATES:,} states, not {states:,}; lower `harmonics`")
-    if opening and netlist.nodes[opening.path].block.tau == 0:
-        linear_model(netlist, _in_linear_range)  # refuses an algebraic loop, which the opening would hide
+    if break_point and netlist.nodes[break_point.path].block.tau == 0:
+        linear_model(netlist, _in_linear_range)  # refuses an algebraic loop, which the break hides
 
     def form_of(node: Node, widths: Widths) -> Form | None:
-        return None if opening and node.path == opening.path else _in_linear_range(node, widths)
+        return None if break_point and node.path == break_point.path else _in_linear_range(node, widths)
 
     linear = linear_model(netlist, form_of)
     for node in (element.node for element in linear.elements):
@@ -141,7 +141,7 @@ def _assemble(
     return DelayModel(
         system=system,
         modes=modes,
-        split=split,
+        modal=split,
         eigenvalues=np.concatenate([np.linalg.eigvals(split.A), modes]),
         lags=lags,
         gains=np.ones(len(blocks)),
@@ -151,8 +151,8 @@ def _assemble(
             for port, w in enumerate(blocks)
             if isinstance(w, Window)
         },
-        looped=_looped_ports(system, len(blocks)),
-        opening=None if opened_column is None else columns.index(opened_column),
+        feedback_ports=_feedback_ports(system, len(blocks)),
+        break_port=None if opened_column is None else columns.index(opened_column),
         omega=omega,
         rate=rate,
     )
@@ -166,7 +166,7 @@ def _typical_rate(system: StateSpace, lags: Any) -> float:
     return float(speeds[(len(speeds) - 1) // 2]) if len(speeds) else 1.0
 
 
-def _looped_ports(system: StateSpace, ports: int) -> Any:
+def _feedback_ports(system: StateSpace, ports: int) -> Any:
     order = len(system.A)
     links = np.block([[system.A, system.B], [system.C, system.D]])[: order + ports, : order + ports] != 0
     return np.flatnonzero(on_cycles(links)[order:] >= 0)

@@ -1,24 +1,25 @@
 """A model's response at any point, also where a hidden mode makes its equations singular."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .model import DelayModel
-from .tracing import CIRCLE, laurent
+from ....blocks.base.arrays import Array, ComplexArray, Mask
+from ..model.delay_model import DelayModel
+from ..poles.tracing import CIRCLE, laurent
 
-_DELICATE = 1e5
+_ILL_CONDITIONED = 1e5  # rounding errors amplified by more leave under eleven digits
 
 
-def response(model: DelayModel, s: Any) -> Any:
+def response(model: DelayModel, s: ArrayLike) -> ComplexArray:
     """The response from input 0 to output 0; infinite at a pole.
 
     Where the equations are nearly singular a pole may cancel, and rounding spoils the value. It is then
-    taken as the mean over a small circle: of the response if no pole is left inside, else of its inverse.
+    taken from Cauchy's formula, as the mean over a small circle: of the response if no pole is left inside,
+    else of its inverse.
     """
     s = np.asarray(s, dtype=complex)
     values, amplified = model.transfer(s).T
-    waiting = np.flatnonzero(~(amplified.real < _DELICATE))
+    waiting = np.flatnonzero(~(amplified.real < _ILL_CONDITIONED))
     for radius in (3e-2, 1e-3, 3e-5):
         if not len(waiting):
             break
@@ -34,7 +35,7 @@ def response(model: DelayModel, s: Any) -> Any:
     return np.where(np.isfinite(values), values, np.inf)
 
 
-def _mean(rings: Any, radius: float) -> tuple[Any, Any, Any]:
+def _mean(rings: ComplexArray, radius: float) -> tuple[ComplexArray, Array, Mask]:
     """Each ring's mean, the rounding error in it, and whether the function has no pole inside the ring."""
     coefficients, sizes = laurent(rings, 6), np.abs(rings).max(axis=1)
     singular = np.abs(coefficients[:, 1:]).max(axis=1)

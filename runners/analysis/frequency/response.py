@@ -3,19 +3,20 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from bdsim import BlockDiagram
 from numpy.typing import ArrayLike
 
-from ...blocks.base.arrays import Array
-from .limits import response
-from .model import DelayModel
-from .reading import loop_model, path_model
-from .tracing import first_grid, trace
+from ....blocks.base.arrays import Array, ComplexArray
+from ..model.delay_model import DelayModel
+from ..model.reading import loop_model, path_model
+from ..poles.tracing import first_grid, trace
+from .evaluation import response
 
 if TYPE_CHECKING:
+    import control
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -30,18 +31,19 @@ class Transfer:
     sign: float = 1.0
     delay: float = 0.0
 
-    def __call__(self, s: Any) -> Any:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
+        s = np.asarray(s, complex)
         values = response(self.model, s)
         with np.errstate(invalid="ignore"):
             return np.where(np.isinf(values), values, self.sign * values * np.exp(-s * self.delay))
 
-    def contour(self, omega: Array, beside: float) -> tuple[Any, Any]:
-        """Frequencies that include `omega`, and the log of the response at `beside` + iΩ, unwrapped.
+    def contour(self, omega: Array, shift: float) -> tuple[Array, ComplexArray]:
+        """Frequencies that include `omega`, and the log of the response at `shift` + iΩ, unwrapped.
 
         Passing right of the axis, the phase falls by π at each pole on it, and rises by π at each zero.
         """
 
-        def logs(s: Any) -> Any:
+        def logs(s: ComplexArray) -> ComplexArray:
             with np.errstate(invalid="ignore"):
                 own = np.log(self.sign * response(self.model, s) + 1e-300)
             return np.column_stack([own, self.model.log_characteristic(s)])
@@ -49,12 +51,12 @@ class Transfer:
         # A chain of delays on no loop is dead time, whose phase is known and need not be followed.
         model, dead = self.model.without_dead_time()
         if dead:
-            return replace(self, model=model, delay=self.delay + dead).contour(omega, beside)
+            return replace(self, model=model, delay=self.delay + dead).contour(omega, shift)
         grid = first_grid(model, max(omega.max(), model.rate), float(model.lags[model.gains != 0].sum()))
-        grid, values = trace(logs, beside, np.concatenate([grid, omega]), beside / 2)
+        grid, values = trace(logs, shift, np.concatenate([grid, omega]), shift / 2)
         start = -math.pi if math.cos(values[0, 0].imag) < 0 else 0.0
         turns = round((start - values[0, 0].imag) / (2 * math.pi))
-        return grid, values[:, 0] + 2j * math.pi * turns - (beside + 1j * grid) * self.delay
+        return grid, values[:, 0] + 2j * math.pi * turns - (shift + 1j * grid) * self.delay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,10 +69,10 @@ class FrequencyResponse:
     """
 
     omega: Array
-    values: Any
+    values: ComplexArray
     _transfer: Transfer = field(repr=False)
 
-    def __call__(self, s: ArrayLike) -> Any:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         return self._transfer(np.ravel(s).astype(complex)).reshape(np.shape(s))[()]
 
     @property
@@ -88,12 +90,12 @@ class FrequencyResponse:
         """
         lowest = self.omega[self.omega > 0].min(initial=math.inf)
         grid, logs = self._transfer.contour(self.omega, min(1e-6 * self._transfer.model.rate, 0.01 * lowest))
-        beside = np.interp(self.omega, grid, logs.imag)
-        offset = np.angle(np.exp(1j * (np.angle(self.values) - beside)))
+        on_contour = np.interp(self.omega, grid, logs.imag)
+        offset = np.angle(np.exp(1j * (np.angle(self.values) - on_contour)))
         # On a pole or a notch the value has no phase of its own; the contour's is halfway through the jump.
         size = np.exp(np.interp(self.omega, grid, logs.real))
         singular = ~((np.abs(self.values) > 1e-4 * size) & (np.abs(self.values) < 1e4 * size))
-        phase = beside + np.where(singular, 0.0, offset)
+        phase = on_contour + np.where(singular, 0.0, offset)
         phase.flags.writeable = False
         return phase
 
@@ -109,7 +111,7 @@ class FrequencyResponse:
 
         return plot_nyquist(self, ax)
 
-    def to_control(self) -> Any:
+    def to_control(self) -> "control.FrequencyResponseData":
         """The exact values as python-control's `FrequencyResponseData`."""
         from .conversion import control_library
 
@@ -138,7 +140,7 @@ def frequency_response(
         source: A signal's or a block's name. The default is the diagram's input port, or else `f`.
         target: Likewise. The default is the diagram's output port, or else `x`.
     """
-    return sampled(Transfer(path_model(diagram, source, target)), omega)
+    return on_grid(Transfer(path_model(diagram, source, target)), omega)
 
 
 def open_loop(
@@ -151,14 +153,14 @@ def open_loop(
         omega: The frequencies, rad/s. The default resolves every resonance and notch.
         at: Where the loop is opened, as in `analyze`.
     """
-    return sampled(loop_transfer(loop_model(loop, at, need_opening=True)), omega)
+    return on_grid(loop_transfer(loop_model(loop, at, need_break=True)), omega)
 
 
 def loop_transfer(model: DelayModel) -> Transfer:
-    return Transfer(model.varied(gain=0.0), -1.0, float(model.lags[model.opening]))
+    return Transfer(model.varied(gain=0.0), -1.0, float(model.lags[model.break_port]))
 
 
-def sampled(transfer: Transfer, omega: ArrayLike | None) -> FrequencyResponse:
+def on_grid(transfer: Transfer, omega: ArrayLike | None) -> FrequencyResponse:
     frequencies = _default_grid(transfer) if omega is None else _checked(omega)
     values = transfer(1j * frequencies)
     frequencies.flags.writeable = values.flags.writeable = False

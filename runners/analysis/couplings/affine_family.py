@@ -1,47 +1,56 @@
-"""A family of loops, χ = (1 − t)·χ₀ + t·χ₁, whose members all cost about as much as its two ends."""
+"""A family of loops, χ = (1 − t)·χ₀ + t·χ₁, in which χ is evaluated only for the two ends."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .counting import chain_abscissa, far_phase, reach
-from .model import DelayModel
-from .roots import leftmost
-from .tracing import first_grid, secant
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ..model.delay_model import DelayModel
+from ..poles.counting import asymptotic_from, chain_abscissa, far_phase
+from ..poles.roots import leftmost
+from ..poles.tracing import first_grid, secant
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class AffineFamily:
     """The models at t = 0 and t = 1, and the hidden modes that every member has, conjugates included."""
 
     ends: tuple[DelayModel, DelayModel]
-    hidden: Any
+    hidden: ComplexArray
 
-    def logs(self, s: Any) -> Any:
+    def end_logs(self, s: ComplexArray) -> ComplexArray:
         """log χ of both ends, a column each, with the hidden modes divided out."""
         logs = np.column_stack([_log(end, s) for end in self.ends])
         return logs - np.log((s[:, None] - self.hidden).prod(axis=1))[:, None] if len(self.hidden) else logs
 
-    def member(self, s: Any, t: Any) -> Any:
+    def log_characteristic(self, s: ComplexArray, t: Array) -> ComplexArray:
         """log χ of member t[i] at s[i]."""
-        logs = self.logs(s)
+        logs = self.end_logs(s)
         with np.errstate(all="ignore"):
             return logs[:, 0] + np.log(1 - t + t * np.exp(logs[:, 1] - logs[:, 0]))
 
-    def zeros_from(self, seeds: Any, t: Any) -> Any:
+    def zeros_from(self, seeds: ComplexArray, t: Array) -> ComplexArray:
         """The zero, with Im ≥ 0, to which seeds[i] leads member t[i]; −∞ if it leads to none."""
         model = self.ends[0]
         found = secant(
-            lambda s, which: self.member(s, t[which]), seeds, model.scale(seeds), leftmost(model), 16
+            lambda s, which: self.log_characteristic(s, t[which]),
+            seeds,
+            model.scale(seeds),
+            leftmost(model),
+            16,
         )
         heights = np.where(np.abs(found.imag) > 1e-6 * model.rate, np.abs(found.imag), 0.0)
         return np.where(np.isfinite(found), found.real + 1j * heights, -np.inf)
 
-    def count(self, sigma: float, t: Any) -> tuple[Any, Any, Any]:
-        """Each member's poles right of a line; the line's points, and how fast each phase turns there."""
-        top = max(reach(end, sigma) for end in self.ends)
+    def count(self, sigma: float, t: Array) -> tuple[Indices, ComplexArray, Array]:
+        """The argument principle on the line Re s = σ, for every member at once.
+
+        Returns each member's count of poles to the right, the line's points, and the slope of each member's
+        phase there. Intervals are halved until every member's phase is smooth on them.
+        """
+        top = max(asymptotic_from(end, sigma) for end in self.ends)
+        # Go up until the ends' phases are within a quarter turn, so that no member's χ passes through zero.
         for _ in range(20):
             corner = sigma + 1j * top
             far = [far_phase(end, corner, end.log_characteristic([corner])[0]) for end in self.ends]
@@ -49,7 +58,7 @@ class Family:
                 break
             top *= 1.5
         grid = np.unique(first_grid(self.ends[0], top, self.ends[0].loop_lag, 50_000, turn=3.0, per_mode=2))
-        logs = self.logs(sigma + 1j * grid)
+        logs = self.end_logs(sigma + 1j * grid)
         weights = np.array([1 - t, t], complex)
         final = (
             far[0]
@@ -61,7 +70,7 @@ class Family:
         with np.errstate(all="ignore"):
             while len(low):
                 middle = (low + high) / 2
-                centre = self.logs(sigma + 1j * middle)
+                centre = self.end_logs(sigma + 1j * middle)
                 before, at, after = (np.exp(each - centre[:, :1]) @ weights for each in (left, centre, right))
                 first, second = at / before, after / at
                 rough = (first.real < np.abs(first.imag) / 2) | (np.abs(second / first - 1) > 0.5)
@@ -80,7 +89,7 @@ class Family:
         return counts, sigma + 1j * middle[order], (turn / np.concatenate(widths)[:, None])[order]
 
 
-def is_member(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) -> bool:
+def is_affine(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) -> bool:
     """Whether `model` is member t, judged at scattered points, and the ends share their chain."""
     s = model.rate * np.array([0.03 + 0.41j, 0.11 + 1.27j, 0.02 + 2.63j, 0.05 + 7.39j])
     first, last = (np.exp(_log(end, s) - _log(model, s)) for end in ends)
@@ -91,5 +100,5 @@ def is_member(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) 
     )
 
 
-def _log(model: DelayModel, s: Any) -> Any:
+def _log(model: DelayModel, s: ComplexArray) -> ComplexArray:
     return model.log_characteristic(s) + len(model.eigenvalues) * math.log(model.rate)

@@ -3,12 +3,12 @@
 import itertools
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-from .model import DelayModel, log_det, on_cycles
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ..model.delay_model import DelayModel, log_det, on_cycles
 from .tracing import first_grid, trace, wrapped
 
 
@@ -23,13 +23,14 @@ def chain_abscissa(model: DelayModel) -> float:
     return max((_abscissa(direct[m][:, m], model.lags[ports[m]]) for m in members), default=-math.inf)
 
 
-def _direct_loop(model: DelayModel) -> tuple[Any, Any]:
-    """The looped delays, and the gains between them that no state smooths."""
-    ports = np.array([port for port in model.looped if port not in model.windows], dtype=int)
-    return ports, model.gains[ports, None] * model.split.D[ports][:, ports]
+def _direct_loop(model: DelayModel) -> tuple[Indices, Array]:
+    """The delays on loops, and the direct gains between them: the difference equation of a neutral loop."""
+    ports = np.array([port for port in model.feedback_ports if port not in model.windows], dtype=int)
+    return ports, model.gains[ports, None] * model.modal.D[ports][:, ports]
 
 
-def _abscissa(direct: Any, lags: Any) -> float:
+def _abscissa(direct: Array, lags: Array) -> float:
+    """The real part at which the largest spectral radius over the delays' phases is one."""
     if not lags.any():
         return -math.inf if np.abs(np.linalg.eigvals(direct)).max() < 1 else math.inf
     if len(lags) == 1:
@@ -41,6 +42,7 @@ def _abscissa(direct: Any, lags: Any) -> float:
         matrices = (turns * np.exp(-sigma * lags))[:, :, None] * direct
         return math.log(np.abs(np.linalg.eigvals(matrices)).max() + 1e-300)
 
+    # e^±30 brackets any gain that rounding can tell from zero or infinity.
     low, high = -30 / lags.max(), 30 / lags[lags > 0].min()
     if log_radius(low) < 0 or log_radius(high) > 0:
         return -math.inf if log_radius(low) < 0 else math.inf
@@ -48,8 +50,8 @@ def _abscissa(direct: Any, lags: Any) -> float:
 
 
 @cache
-def _phases(count: int, each: int) -> Any:
-    """Combinations of `count` phases: a full grid for one or two, else the real corners and a scatter."""
+def _phases(count: int, each: int) -> Array:
+    """Combinations of `count` phases: a full grid for one or two, else those of 0 and π, and random ones."""
     if count <= 2:
         return np.array(list(itertools.product(np.arange(each) * 2 * np.pi / each, repeat=count)))
     random = np.random.default_rng(0)
@@ -57,7 +59,7 @@ def _phases(count: int, each: int) -> Any:
     return np.unique(np.vstack([corners, random.uniform(0, 2 * np.pi, (each * each, count))]), axis=0)
 
 
-def reach(model: DelayModel, sigma: float) -> float:
+def asymptotic_from(model: DelayModel, sigma: float) -> float:
     """A frequency above which χ(σ + iΩ) is within 50% of its asymptote, whatever the delays' phases.
 
     The asymptote is det(sI − A)·det(I − GD), whose phase is known, so the search can stop there.
@@ -66,29 +68,29 @@ def reach(model: DelayModel, sigma: float) -> float:
     ringing = values.imag[values.imag > sigma - values.real]
     resonances = [window.omega * (max(window.weights) + 1) for window in model.windows.values()]
     floor = 1.05 * max([0.0, *ringing, *resonances]) + model.rate
-    if not len(model.looped):
+    if not len(model.feedback_ports):
         return floor
-    keys = [(model.lags[port], port == model.opening) for port in model.looped]
+    keys = [(model.lags[port], port == model.break_port) for port in model.feedback_ports]
     kinds = sorted(set(keys))
     phases = _phases(len(kinds), 6)[:, [kinds.index(key) for key in keys]]
-    # The search goes up in bands, and ends in a quiet one far above the fastest mode.
-    quiet_from, low = floor, floor
+    # Search upwards a decade at a time, until χ is near its asymptote far above the fastest mode.
+    close_from, low = floor, floor
     while low < 1e15 * floor:
         high = 10 * max(low, np.abs(values).max(initial=0.0))
         frequencies = np.geomspace(low, high, 2 + int(3 * math.log(high / low)))
-        loud = ~(_departure(model, sigma, frequencies, phases) < 0.5)
-        if not loud[-1]:
-            return frequencies[np.flatnonzero(loud)[-1] + 1] if loud.any() else quiet_from
-        quiet_from = low = high
+        departs = ~(_departure(model, sigma, frequencies, phases) < 0.5)
+        if not departs[-1]:
+            return frequencies[np.flatnonzero(departs)[-1] + 1] if departs.any() else close_from
+        close_from = low = high
     return math.inf
 
 
-def _departure(model: DelayModel, sigma: float, frequencies: Any, phases: Any) -> Any:
+def _departure(model: DelayModel, sigma: float, frequencies: Array, phases: Array) -> Array:
     """At each frequency, the largest |χ/asymptote − 1| over the phases."""
-    ports = model.looped
+    ports = model.feedback_ports
     delayed = np.array([port not in model.windows for port in ports])
     turned = np.exp(-sigma * model.lags[ports] - 1j * phases) * delayed * model.gains[ports]
-    asymptote = log_det(np.eye(len(ports)) - turned[:, :, None] * model.split.D[ports][:, ports])
+    asymptote = log_det(np.eye(len(ports)) - turned[:, :, None] * model.modal.D[ports][:, ports])
     s = sigma + 1j * frequencies
     values = np.tile(turned, (len(s), 1, 1))
     for column in np.flatnonzero(~delayed):
@@ -102,19 +104,19 @@ def _departure(model: DelayModel, sigma: float, frequencies: Any, phases: Any) -
 
 
 def far_phase(model: DelayModel, s: complex, log_value: complex) -> float:
-    """The phase of χ at a point above its `reach`, continued from the far right of the real axis."""
+    """The phase of χ at a point above `asymptotic_from`, continued from the far right of the real axis."""
     ports, direct = _direct_loop(model)
     echoes = np.linalg.eigvals(np.exp(-s * model.lags[ports])[:, None] * direct)
     asymptote = np.angle(s - model.eigenvalues).sum() + np.angle(1 - echoes).sum()
     return float(asymptote + wrapped(log_value - 1j * asymptote).imag)
 
 
-def count_right_of(model: DelayModel, sigma: float, most: int = 400_000) -> tuple[int, Any, Any]:
+def count_right_of(model: DelayModel, sigma: float, most: int = 400_000) -> tuple[int, Array, ComplexArray]:
     """The number of poles right of Re s = σ, with the frequencies and the log χ that showed it.
 
     The line must lie to the right of the `chain_abscissa`.
     """
-    grid = first_grid(model, reach(model, sigma), model.loop_lag, most)
+    grid = first_grid(model, asymptotic_from(model, sigma), model.loop_lag, most)
     grid, values = trace(model.log_characteristic, sigma, grid, 1e-10 * model.rate)
     values = values[:, 0]
     turned = values[-1].imag - values[0].imag

@@ -1,30 +1,31 @@
 """Following an analytic function, given as its logarithm: along a line, round a circle, and to its zeros."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .model import DelayModel
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ..model.delay_model import DelayModel
 
 MAX_POINTS = 4_000_000
+# The trapezoid rule on a circle converges geometrically, so 32 points reach rounding. None is on an axis.
 CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
-Function = Callable[[Any], Any]
+Function = Callable[[ComplexArray], ComplexArray]
 
 
 class TooWideError(ValueError):
     """The band that must be searched holds too many turns of the delay's phase."""
 
 
-def wrapped(change: Any) -> Any:
+def wrapped(change: ComplexArray) -> ComplexArray:
     """A change of a logarithm, with its phase brought within ±π."""
     return change - 2j * np.pi * np.round(change.imag / (2 * np.pi))
 
 
 def first_grid(
     model: DelayModel, top: float, lag: float, most: int = MAX_POINTS, turn: float = 2.0, per_mode: int = 4
-) -> Any:
+) -> Array:
     """Frequencies from 0 to `top` with the resonances; a delay by `lag` turns `turn` radians a step."""
     if not top * lag / turn < most:
         raise TooWideError(
@@ -38,7 +39,7 @@ def first_grid(
     return np.concatenate([np.linspace(0, top, 8 + int(top * lag / turn)), between[between < top], spread])
 
 
-def trace(log_of: Function, sigma: float, grid: Any, finest: float) -> tuple[Any, Any]:
+def trace(log_of: Function, sigma: float, grid: Array, finest: float) -> tuple[Array, ComplexArray]:
     """Refine `grid` until log f(σ + iΩ) is smooth on it; return Ω, and the values with continuous phase.
 
     `log_of` may return several columns. A zero between two points can leave the phase as it was, but it
@@ -55,6 +56,7 @@ def trace(log_of: Function, sigma: float, grid: Any, finest: float) -> tuple[Any
             bends = np.abs(np.diff(slopes, axis=0, prepend=-slopes[:1].conj(), append=slopes[-1:])).max(
                 axis=1
             )
+            # An interval is split in three if its phase turns over a radian, or its slope changes much.
             rough = (np.abs(changes.imag).max(axis=1) > 1) | (
                 np.maximum(bends[:-1], bends[1:]) * widths > 0.6
             )
@@ -70,9 +72,16 @@ def trace(log_of: Function, sigma: float, grid: Any, finest: float) -> tuple[Any
 
 
 def secant(
-    log_of: Callable[[Any, Any], Any], seeds: Any, scales: Any, leftmost: float, steps: int = 60
-) -> Any:
-    """The zero that each seed leads to, or NaN. `log_of(s, which)` is told the seeds that `s` came from."""
+    log_of: Callable[[ComplexArray, Indices], ComplexArray],
+    seeds: ComplexArray,
+    scales: Array,
+    leftmost: float,
+    steps: int = 60,
+) -> ComplexArray:
+    """The secant method: the zero that each seed leads to, or NaN.
+
+    `log_of(s, which)` is also given the indices of the seeds that `s` came from.
+    """
     zeros = np.full(len(seeds), np.nan, complex)
     which = np.arange(len(seeds))
     before, now = seeds + 1e-3 * scales * (1 + 0.5j), seeds + 2e-3 * scales * (0.6 + 0.7j)
@@ -85,7 +94,7 @@ def secant(
             step = np.where(latest.real == -np.inf, 0, (now - before) / np.expm1(earlier - latest))
             size = np.maximum(np.abs(step), 1e-3 * np.abs(now - before) * (step != 0)) / scales[which]
             step /= np.maximum(np.abs(step) / (scales[which] + 0.3 * np.abs(now)), 1)
-            # A multiple zero is reached slowly, and only to a root of the rounding error.
+            # A multiple zero converges slowly and less accurately, so the last step accepts more.
             done = size < (1e-8 if remaining > 1 else 3e-5)
             zeros[which[done]] = (now + step)[done]
             going = ~done & np.isfinite(step) & ((now + step).real > leftmost)
@@ -93,6 +102,6 @@ def secant(
     return zeros
 
 
-def laurent(values: Any, orders: int) -> Any:
+def laurent(values: ComplexArray, orders: int) -> ComplexArray:
     """From values on `CIRCLE` along the last axis, the coefficients of z⁰, z⁻¹, … z^−orders."""
     return values @ CIRCLE[:, None] ** np.arange(orders + 1) / len(CIRCLE)

@@ -1,14 +1,14 @@
 """Stability maps over the couplings α and β."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.base.arrays import Array
-from ..output import progress_bar
-from .rows import Builder, Case, Rows
+from ....blocks.base.arrays import Array, Mask
+from ...output import progress_bar
+from .decay_rates import Builder, Case, DecayRates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ class StabilityMap:
     omega: float | None
 
     @property
-    def stable(self) -> Any:
+    def stable(self) -> Mask:
         """Where the loop is stable, indexed as `decay_rate`."""
         return self.decay_rate > 0
 
@@ -72,19 +72,19 @@ def stability_map(
         delays: Delays to put in place of the loop's own, s.
         at: Where that delay is, as in `analyze`.
     """
-    rows = Rows(build, at)
+    rates = DecayRates(build, at)
     alphas, betas = _axis("alphas", alphas, MAX_SIDE), _axis("betas", betas, MAX_SIDE)
     lags = None if delays is None else _axis("delays", delays, MAX_DELAYS)
     if lags is not None and lags[0] < 0:
         raise ValueError(f"`delays` must be zero or more, not {lags[0]:g}")
     cases: list[Case] = [(None, 1.0)] if lags is None else [(lag, 1.0) for lag in lags.tolist()]
-    model = rows.model(alphas[-1], betas[-1], cases)
+    model = rates.model(alphas[-1], betas[-1], cases)
     if lags is None:
-        lags = np.array([0.0 if model.opening is None else model.lags[model.opening]])
+        lags = np.array([0.0 if model.break_port is None else model.lags[model.break_port]])
     decay = np.empty((len(cases), len(alphas), len(betas)))
     with progress_bar(len(alphas), "rows") as bar:
         for index, alpha in enumerate(alphas):
-            decay[:, index] = rows.decay(alpha, betas, cases)
+            decay[:, index] = rates.decay(alpha, betas, cases)
             bar.update()
     for array in (alphas, betas, lags, decay):
         array.flags.writeable = False

@@ -1,26 +1,29 @@
 """Zeros of χ near given seeds, with their multiplicity, and which of them no input can excite."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .model import DelayModel
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ..model.delay_model import DelayModel
 from .tracing import CIRCLE, laurent, secant, wrapped
 
 UNDAMPED = 1e-9
 """A real part within this fraction of the model's scale counts as zero."""
-_SAFETY = 30
+_SAFETY = 30  # the factor by which an estimate of a rounding error may be too small
 
 
 def leftmost(model: DelayModel) -> float:
-    """Left of this real part the delays' exponentials drown the rest of χ in rounding."""
+    """Left of this real part a delay's factor passes e²⁵, and the rest of χ is lost in its rounding."""
     return -25 / model.longest_lag if model.loop_lag else -np.inf
 
 
-def with_zeros_near(model: DelayModel, known: Any, seeds: Any) -> Any:
-    """`known` and the zeros that the seeds lead to: those with Im ≥ 0, a multiple one repeated."""
+def with_zeros_near(model: DelayModel, known: ComplexArray, seeds: ComplexArray) -> ComplexArray:
+    """`known` and the zeros that the seeds lead to: those with Im ≥ 0, a multiple one repeated.
+
+    The secant method finds them roughly. Contour integrals on a small circle round each then give its
+    multiplicity and its exact place (the Delves-Lyness method).
+    """
     seeds = seeds[seeds.real > leftmost(model)]
     found = secant(lambda s, _: model.log_characteristic(s), seeds, model.scale(seeds), leftmost(model))
     found = np.concatenate([known, found[np.isfinite(found)]])
@@ -44,14 +47,14 @@ def with_zeros_near(model: DelayModel, known: Any, seeds: Any) -> Any:
         zeros.append(centres[index] + radii[index] * members)
         errors.append(radii[index] * spread)
     joined = np.concatenate(zeros)
-    # What rounding cannot tell from an axis is put on it.
+    # A zero that lies within its rounding error of an axis is put on that axis.
     doubt = np.minimum(_SAFETY * np.concatenate(errors), 1e-6 * model.rate)
     joined.real[np.abs(joined.real) < doubt] = 0
     joined.imag[np.abs(joined.imag) < doubt + 1e-8 * model.scale(joined)] = 0
     return joined[joined.imag >= 0]
 
 
-def _rings(model: DelayModel, centres: Any, radii: Any) -> tuple[Any, Any]:
+def _rings(model: DelayModel, centres: ComplexArray, radii: Array) -> tuple[Indices, ComplexArray]:
     """The number of zeros in each circle, and for each k the sum −Σ zeroᵏ/k, in units of the radius."""
     points = centres[:, None] + radii[:, None] * CIRCLE
     rings = model.log_characteristic(points.ravel()).reshape(points.shape)
@@ -62,11 +65,12 @@ def _rings(model: DelayModel, centres: Any, radii: Any) -> tuple[Any, Any]:
         return inside, laurent(np.roll(periodic, 1, axis=1), len(CIRCLE) // 2)
 
 
-def _noise(coefficients: Any) -> Any:
+def _noise(coefficients: ComplexArray) -> Array:
+    """The rounding error, read from the last coefficients, which would be zero without it."""
     return np.abs(coefficients[..., -4:]).max(axis=-1) + 1e-14
 
 
-def _distinct(points: Any, model: DelayModel) -> Any:
+def _distinct(points: ComplexArray, model: DelayModel) -> ComplexArray:
     """One of each group of close points; a group that meets its mirror image goes on the real axis."""
     near = 1e-4 * model.scale(points)
     points = np.where(points.imag < near / 2, points.real, points)
@@ -77,7 +81,7 @@ def _distinct(points: Any, model: DelayModel) -> Any:
     return points[kept]
 
 
-def _radii(centres: Any, model: DelayModel) -> Any:
+def _radii(centres: ComplexArray, model: DelayModel) -> Array:
     """Small circles that hold no other centre and no mirror image."""
     everything = np.concatenate([centres, centres[centres.imag > 0].conj()])
     tree = KDTree(np.column_stack([everything.real, everything.imag]))
@@ -85,8 +89,8 @@ def _radii(centres: Any, model: DelayModel) -> Any:
     return np.minimum(1e-3 * model.scale(centres), 0.45 * nearest)
 
 
-def _cluster(coefficients: Any, count: int) -> tuple[Any, Any]:
-    """The zeros in the unit circle, from their power sums, and their errors.
+def _cluster(coefficients: ComplexArray, count: int) -> tuple[ComplexArray, Array]:
+    """The zeros in the unit circle, from their power sums by Newton's identities, and their errors.
 
     Zeros that rounding cannot tell apart become one multiple zero at their mean, which is far more accurate.
     """
@@ -104,14 +108,14 @@ def _cluster(coefficients: Any, count: int) -> tuple[Any, Any]:
     return together @ zeros / together.sum(axis=1), noise / np.where(together, 1, distances).prod(axis=1)
 
 
-def split_hidden(model: DelayModel, zeros: Any) -> tuple[Any, Any]:
+def split_hidden(model: DelayModel, zeros: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """The loop's poles, and the undamped zeros of χ that are poles of no response to any input."""
     undamped = np.abs(zeros.real) < UNDAMPED * model.scale(zeros)
     poles, hidden = list(zeros[~undamped]), []
     has_inputs = model.system.B.shape[1] > len(model.lags)
     for zero, count in zip(*np.unique(zeros[undamped], return_counts=True), strict=True):
         others = np.abs(zeros[zeros != zero] - zero).min(initial=np.inf)
-        radius = min(1e-3 * model.scale(zero), 0.3 * others)
+        radius = min(1e-3 * float(model.scale(zero)), 0.3 * others)
         seen = _visible_order(model, zero, radius, count) if has_inputs else count
         poles += [1j * zero.imag + 0.0] * seen
         hidden += [1j * zero.imag + 0.0] * (count - seen)
@@ -120,7 +124,7 @@ def split_hidden(model: DelayModel, zeros: Any) -> tuple[Any, Any]:
 
 def _visible_order(model: DelayModel, centre: complex, radius: float, most: int) -> int:
     """The highest order of a pole at `centre` in the response of any state to any input."""
-    responses = model.solve(centre + radius * CIRCLE)[:, :, :-1].T
+    responses = model.solve(np.asarray(centre + radius * CIRCLE, complex))[:, :, :-1].T
     singular = np.abs(laurent(responses, most + 4)).max(axis=1)[:, 1:]
     # No pole has an order above `most`, so the higher coefficients show the rounding error.
     floor = 1e-6 * np.abs(responses).max(axis=(1, 2)) + 30 * singular[:, most:].max(axis=1)

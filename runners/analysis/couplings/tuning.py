@@ -3,25 +3,26 @@
 import math
 from dataclasses import dataclass, field
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...blocks.base.arrays import Array
-from ...blocks.base.checks import finite
-from ...blocks.oscillators import ALPHA, BETA
-from ..output import progress_bar
-from .margins import Interval, OpenLoop, stable_delays
-from .model import DelayModel
-from .rows import Builder, Case, Rows, in_case
-from .spectrum import spectrum
+from ....blocks.base.arrays import Array
+from ....blocks.base.checks import finite
+from ....blocks.oscillators import ALPHA, BETA
+from ...output import progress_bar
+from ..frequency.margins import Interval, OpenLoop, stable_delays
+from ..model.delay_model import DelayModel
+from ..poles.spectrum import spectrum
+from .decay_rates import Builder, Case, DecayRates, in_case
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from tqdm import tqdm
 
-_ROUNDS = 6
-_ZOOMS = 4
+_ROUNDS = 6  # the most searches, each with the worst case of the one before added
+_ZOOMS = 4  # finer grids round the best point
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def tune(
         baseline: The (α, β) to compare with; the default is the paper's.
         at: Where the delay is, as in `analyze`.
     """
-    rows = Rows(build, at)
+    rates = DecayRates(build, at)
     delays, gains = _range("delay_range", delay_range, 0.0), _range("gain_range", gain_range, 1e-6)
     alphas = _dense_near_zero(_range("alpha_range", alpha_range), 40)
     betas = _dense_near_zero(_range("beta_range", beta_range), 101)
@@ -113,12 +114,12 @@ def tune(
         raise ValueError(f"`baseline` must be a pair (alpha, beta), not {baseline!r}")
 
     def judged(alpha: float, beta: float) -> WorstCase:
-        return _worst_case(rows.model(alpha, beta, [(0.0, 1.0)]), alpha, beta, delays, gains)
+        return _worst_case(rates.model(alpha, beta, [(0.0, 1.0)]), alpha, beta, delays, gains)
 
     compared = judged(finite("baseline", baseline[0]), finite("baseline", baseline[1]))
     inside = alphas[0] <= compared.alpha <= alphas[-1] and betas[0] <= compared.beta <= betas[-1]
     tried = [compared] if inside else []
-    # The search sees a few cases; whichever proves worse for its answer joins them.
+    # A cutting-plane search: it starts with the corners of the ranges, and adds the case that proves worst.
     cases: list[Case] = []
     added: list[Case] = list(dict.fromkeys(product(delays[::-1], gains[::-1])))
     coarse = np.full((len(alphas), len(betas)), np.inf)
@@ -128,21 +129,21 @@ def tune(
             cases += added
             for index, alpha in enumerate(alphas):
                 if (alive := ~np.isnan(coarse[index])).any():
-                    slowest = rows.slowest(alpha, betas[alive], added)
+                    slowest = rates.slowest(alpha, betas[alive], added)
                     coarse[index, alive] = np.minimum(coarse[index, alive], slowest)
                 bar.update()
             if np.isnan(coarse).all():
                 break
-            alpha, beta, promised = _zoom(rows, cases, alphas, betas, coarse, bar)
+            alpha, beta, promised = _zoom(rates, cases, alphas, betas, coarse, bar)
             tried.append(judged(alpha, beta))
             added = [(tried[-1].delay, tried[-1].gain)]
             if tried[-1].decay_rate > 0.995 * promised or added[0] in cases:
                 break
     best = max((each for each in tried if each.stable), key=lambda each: each.decay_rate, default=None)
-    return Tuning(best, compared, delays, gains, rows.model(*baseline).omega, (alphas, betas, coarse))
+    return Tuning(best, compared, delays, gains, rates.model(*baseline).omega, (alphas, betas, coarse))
 
 
-def _range(name: str, pair: Any, least: float = -math.inf) -> Interval:
+def _range(name: str, pair: Interval, least: float = -math.inf) -> Interval:
     if np.shape(pair) != (2,):
         raise ValueError(f"`{name}` must be a pair (low, high), not {pair!r}")
     low, high = finite(name, pair[0]), finite(name, pair[1])
@@ -161,9 +162,9 @@ def _dense_near_zero(span: Interval, count: int) -> Array:
 
 
 def _zoom(
-    rows: Rows, cases: list[Case], alphas: Array, betas: Array, decay: Array, bar: Any
+    rates: DecayRates, cases: list[Case], alphas: Array, betas: Array, decay: Array, bar: "tqdm"
 ) -> tuple[float, ...]:
-    """Finer and finer grids round the best point. They follow the ridge through the neighbouring rows."""
+    """Finer and finer grids round the best point. They follow the ridge through the neighbouring rates."""
     best = (0.0, 0.0, 0.0)
     for level in range(_ZOOMS + 1):
         decay = np.nan_to_num(decay)
@@ -177,7 +178,7 @@ def _zoom(
         span = betas[max(ridge.min() - 2, 0)], betas[min(ridge.max() + 2, len(betas) - 1)]
         alphas = np.unique(np.append(np.linspace(alphas[near][0], alphas[near][-1], 6), alphas[row]))
         betas = np.unique(np.append(np.linspace(*span, 40), betas[column]))
-        decay = np.array([rows.slowest(alpha, betas, cases) for alpha in alphas])
+        decay = np.array([rates.slowest(alpha, betas, cases) for alpha in alphas])
         bar.update(6)
     return best
 

@@ -1,0 +1,1 @@
+"""Stability maps and tuning over the couplings α and β."""

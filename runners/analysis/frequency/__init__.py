@@ -1,0 +1,1 @@
+"""Frequency responses, and the margins that the open loop gives."""

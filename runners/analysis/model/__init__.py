@@ -1,0 +1,1 @@
+"""A linear diagram as a state space closed through exact delays."""

@@ -1,0 +1,1 @@
+"""`analyze`, with its text and its picture."""
