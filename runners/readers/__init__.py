@@ -1,9 +1,9 @@
 """Readers of recordings and height maps, as instruments and spreadsheets save them."""
 
-from ._units import parse_length
-from .fundamental import estimate_fundamental
-from .height_map import HeightMap, read_height_map, write_gsf
-from .recording import Recording, read_recording
+from .maps.height_map import HeightMap, read_height_map, write_gsf
+from .periodicity.fundamental import estimate_fundamental
+from .recordings.recording import Recording, read_recording
+from .tables.units import parse_length
 
 __all__ = [
     "HeightMap",

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import outside_data
-from untilt.runners.readers import _text, estimate_fundamental, read_recording
+from untilt.runners.readers import estimate_fundamental, read_recording
 
 VALUES = np.round(np.sin(np.arange(60) * 0.7) * 2.5, 2)
 
@@ -217,7 +217,7 @@ def test_decimal_settles_what_a_comma_means(read):
 def test_missing_and_oversized_files(read, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=r"cannot read .*absent"):
         read_recording(tmp_path / "absent.csv")
-    monkeypatch.setattr(_text, "MAX_BYTES", 100)
+    monkeypatch.setattr("untilt.runners.readers.tables.text.MAX_BYTES", 100)
     with pytest.raises(ValueError, match="over the limit"):
         read(PLAIN)
 

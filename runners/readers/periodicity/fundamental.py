@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...blocks.base.checks import positive
+from ....blocks.base.checks import positive
 
 Array = NDArray[np.float64]
 

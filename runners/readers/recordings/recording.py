@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.base.checks import one_of, positive
-from ...diagrams.files import PathLike
-from ._cells import is_clock, is_number, is_value, split
-from ._dialect import find_separator
-from ._labels import Label, find_labels, find_stated_rate
-from ._table import Table, find_table
-from ._text import plain, read_lines, reading
-from ._timing import rate_of_axis, rate_without_axis
+from ....blocks.base.checks import one_of, positive
+from ....diagrams.files import PathLike
+from ..tables.cells import is_clock, is_number, is_value, split
+from ..tables.dialect import find_separator
+from ..tables.labels import Label, find_labels, find_stated_rate
+from ..tables.table import Table, find_table
+from ..tables.text import plain, read_lines, reading
+from .timing import rate_of_axis, rate_without_axis
 
 _STRAY_WORD = re.compile(r"[^\d\s#:=]+ ?-?\d+[.,]\d+(e[+-]?\d+)?|-?\d+[.,]\d+ ?\D.*", re.IGNORECASE)
 _OVERLOAD = 9e37  # instruments write 9.9e37 for a sample out of range

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ._cells import is_number, lone_number, split
-from ._table import Table
-from ._units import NUMBER, hertz, seconds
+from .cells import is_number, lone_number, split
+from .table import Table
+from .units import NUMBER, hertz, seconds
 
 _TIME = re.compile(
     r"(?:t|x|x[-_ ]?(?:axis|value)|(?:\w+[ _])?(?:time(?:stamp)?|zeit|temps|tiempo|tempo|tijd)(?:[ _]\w+)*"

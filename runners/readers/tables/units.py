@@ -2,9 +2,9 @@
 
 import re
 
-from ...blocks.base.checks import positive
-from ._cells import lone_number
-from ._text import plain
+from ....blocks.base.checks import positive
+from .cells import lone_number
+from .text import plain
 
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)?"
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import is_number, lone_number, split
-from ._table import Table, find_table
-from ._text import read_lines
-from ._units import NUMBER, metres
+from ..tables.cells import is_number, lone_number, split
+from ..tables.table import Table, find_table
+from ..tables.text import read_lines
+from ..tables.units import NUMBER, metres
 
 _ENTRY = re.compile(r'[\s"]*(#?)\s*([^:=]+?)\s*[:=][\s,;"]*(.*?)[\s,;"]*')
 _QUANTITY = re.compile(rf'({NUMBER})[\s,;"]*([^\d\s]*)')

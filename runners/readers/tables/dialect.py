@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ._cells import is_clock, is_missing, is_number, is_value, proven_mark, split
+from .cells import is_clock, is_missing, is_number, is_value, proven_mark, split
 
 _ONE_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
 _NOT_TWO_INTEGERS = re.compile(r"^-0,|,0\d|[eE]|^[^,]*$")

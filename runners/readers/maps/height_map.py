@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.base.checks import one_of, positive
-from ...diagrams.files import PathLike, whole_file
-from ._channels import Channel, read_channels
-from ._text import plain, reading
-from ._units import metres, parse_size
+from ....blocks.base.checks import one_of, positive
+from ....diagrams.files import PathLike, whole_file
+from ..tables.text import plain, reading
+from ..tables.units import metres, parse_size
+from .channels import Channel, read_channels
 
 
 @dataclass(frozen=True, eq=False)

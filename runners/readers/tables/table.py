@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import is_missing, is_value, split, to_number
-from ._dialect import find_marks, find_separator
+from .cells import is_missing, is_value, split, to_number
+from .dialect import find_marks, find_separator
 
 MAX_PREAMBLE_LINES = 10_000
 _SAMPLE_LINES = 200

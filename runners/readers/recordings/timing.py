@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ._labels import Label, StatedRate
-from ._units import seconds
+from ..tables.labels import Label, StatedRate
+from ..tables.units import seconds
 
 Array = NDArray[np.float64]
 

@@ -1,0 +1,1 @@
+"""Finding the fundamental of a sampled signal."""
