@@ -1,8 +1,7 @@
 """Pictures of diagrams, laid out from their wiring.
 
-A netlist becomes a `scheme` of symbols and wires. `chains` cuts that into straight runs, `weaving` orders
-them on a `grid` with few crossings, `placing` gives them coordinates on a `sheet`, and `painting` hands
-that to matplotlib. `layout` leads through these steps.
+`content` turns a netlist into a `scheme` of symbols and wires, `layout` puts that on a `sheet`, and
+`formats` writes the sheet.
 """
 
 from .picture import draw

@@ -47,8 +47,8 @@ def draw(
     if path is not None and check_destination(path).suffix.lower() not in FORMATS:
         raise ValueError(f"cannot write {path}: a picture's name must end in {', '.join(FORMATS)}")
 
+    from .formats.painting import paint, save
     from .layout import lay_out
-    from .painting import paint, save
 
     sheet = lay_out(diagram, numeric=labels == "numeric", opened=opened, fold=fold, connectors=connectors)
     figure = paint(sheet, ax)

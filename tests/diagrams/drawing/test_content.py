@@ -10,8 +10,8 @@ from bdsim import blocks as stock
 from support.geometry import check_clear
 from untilt.blocks import H0, Delay, Gain, Harmonics, Hj, Junction, Plant, StaticPlant, SwitchOn
 from untilt.diagrams import closed_loop, ddae, infinite, new_diagram, single, tracking, truncated
+from untilt.diagrams.drawing.content.notation import number, polynomial
 from untilt.diagrams.drawing.layout import lay_out
-from untilt.diagrams.drawing.notation import number, polynomial
 from untilt.diagrams.drawing.scheme import Shape
 
 

@@ -6,8 +6,8 @@ from support.geometry import check_clear, check_faithful, crossings
 from support.random_wirings import random_wiring
 from untilt.blocks import Gain, Junction, Noise
 from untilt.diagrams import closed_loop, ddae, infinite, new_diagram, truncated, windowed
+from untilt.diagrams.drawing.formats.painting import branch_dots
 from untilt.diagrams.drawing.layout import lay_out
-from untilt.diagrams.drawing.painting import branch_dots
 from untilt.diagrams.drawing.scheme import Shape
 
 

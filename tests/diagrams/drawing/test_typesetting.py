@@ -7,7 +7,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
-from untilt.diagrams.drawing.notation import fraction, polynomial
+from untilt.diagrams.drawing.content.notation import fraction, polynomial
 from untilt.diagrams.drawing.typesetting import outlines
 
 polynomials = st.lists(st.floats(-1e7, 1e7), min_size=1, max_size=3).map(polynomial)

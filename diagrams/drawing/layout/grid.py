@@ -8,8 +8,8 @@ there are coordinates that keep everything else apart. Only columns on several r
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from .lettering import BLANK, Label
-from .scheme import Symbol
+from ..lettering import BLANK, Label
+from ..scheme import Symbol
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from typing import Any
 from bdsim import blocks as stock
 from bdsim.components import SourceBlock
 
-from ...blocks import Delay
-from ...blocks.base.protocols import is_plain
-from ..netlist import LOOSE, Group, Netlist, Node, Pin
+from ....blocks import Delay
+from ....blocks.base.protocols import is_plain
+from ...netlist import LOOSE, Group, Netlist, Node, Pin
+from ..lettering import BLANK, SMALL, Label, formula, name_label, plain, variable
+from ..scheme import Port, Scheme, Shape, Symbol, Wire
 from .labels import block_label, given_name, has_name, lag, subsystem_label, title
-from .lettering import BLANK, SMALL, Label, formula, name_label, plain, variable
-from .scheme import Port, Scheme, Shape, Symbol, Wire
 from .view import Folded, fold_banks, holders, shown_nodes, shown_pin
 
 _MOST_BLOCKS = 500

@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .scheme import Scheme, Shape, Symbol, Wire
+from ..scheme import Scheme, Shape, Symbol, Wire
 
 _STARTS_TRIED = 30
 

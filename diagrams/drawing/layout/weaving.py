@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import product
 
+from ..scheme import Port, Scheme, Shape, Symbol, Wire
 from .chains import Chain
 from .costs import FORBIDDEN, settle, total_cost
 from .grid import Column, Grid, Row, ranks
-from .scheme import Port, Scheme, Shape, Symbol, Wire
 
 _DETOUR = 3.0
 _AGAINST_THE_FLOW = 8.0

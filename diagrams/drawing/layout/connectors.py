@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from ...blocks import Delay
-from ..netlist import Netlist
-from .labels import given_name, lag
-from .lettering import Label, formula, name_label, plain
-from .scheme import Port, Scheme, Shape, Wire
+from ....blocks import Delay
+from ...netlist import Netlist
+from ..content.labels import given_name, lag
+from ..lettering import Label, formula, name_label, plain
+from ..scheme import Port, Scheme, Shape, Wire
 
 
 def with_connectors(scheme: Scheme, netlist: Netlist) -> Scheme:

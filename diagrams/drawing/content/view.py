@@ -7,7 +7,7 @@ from itertools import groupby
 
 from bdsim import blocks as stock
 
-from ..netlist import LOOSE, Group, Netlist, Node, Pin
+from ...netlist import LOOSE, Group, Netlist, Node, Pin
 
 SHORTEST_FOLD = 5
 

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from ..scheme import Shape
 from .grid import Column, Grid, Row, ranks
-from .scheme import Shape
 
 FORBIDDEN = 1e7
 _CROSSING = 10.0

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from bdsim import blocks as stock
 
-from ...blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
-from ...blocks.base.protocols import is_plain
-from ..netlist import Node
-from .lettering import Label, formula, icon, name_label, plain, variable
+from ....blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
+from ....blocks.base.protocols import is_plain
+from ...netlist import Node
+from ..lettering import Label, formula, icon, name_label, plain, variable
 from .notation import fraction, number, polynomial, scalar, times
 
 _HIGHEST_ORDER = 8

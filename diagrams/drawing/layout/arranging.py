@@ -7,15 +7,15 @@ from itertools import pairwise
 
 from bdsim import BlockDiagram
 
-from ..netlist import Netlist, flatten
+from ...netlist import Netlist, flatten
+from ..content.labels import title
+from ..content.reading import read
+from ..content.view import holders, opened_groups
+from ..scheme import Scheme
+from ..sheet import Rectangle, Sheet
 from .chains import chains
 from .connectors import with_connectors
-from .labels import title
 from .placing import place
-from .reading import read
-from .scheme import Scheme
-from .sheet import Rectangle, Sheet
-from .view import holders, opened_groups
 from .weaving import weave
 
 _MOST_TRIES = 24

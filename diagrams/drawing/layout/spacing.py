@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
+from ..scheme import Shape
 from .costs import crossings
 from .grid import Column, Grid, Row, ranks
-from .scheme import Shape
 
 _LEAN = 1e-4
 Key = tuple[int, int]

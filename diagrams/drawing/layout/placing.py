@@ -4,11 +4,11 @@ from collections import defaultdict
 from functools import cache
 from itertools import pairwise
 
+from ..lettering import BLANK, Label
+from ..scheme import Port, Shape, Symbol
+from ..sheet import Body, Point, Rectangle, Sheet
 from .costs import crossings
 from .grid import Column, Row
-from .lettering import BLANK, Label
-from .scheme import Port, Shape, Symbol
-from .sheet import Body, Point, Rectangle, Sheet
 from .spacing import Reach, space
 from .weaving import Stop, Weave
 

@@ -17,11 +17,11 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
-from ..figure import InlineFigure
-from ..files import whole_file
-from .lettering import LINE_PITCH, font_for
-from .scheme import Port, Shape
-from .sheet import Body, Point, Rectangle, Sheet
+from ...figure import InlineFigure
+from ...files import whole_file
+from ..lettering import LINE_PITCH, font_for
+from ..scheme import Port, Shape
+from ..sheet import Body, Point, Rectangle, Sheet
 
 _MARGIN = 8.0
 _DPI = 300
