@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 import click
 
+from .console import spell_out_missing_letters
+
 COMMANDS = ("simulate", "analyze", "draw", "tune", "sweep", "export", "scan", "figures")
 
 
@@ -53,6 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imports make a million objects that live to the end. Sweeping them costs a fifth of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        spell_out_missing_letters()
     flags: set[str] = set()
 
     def report(kind: str, message: object, status: int = 0) -> int:
@@ -77,5 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return report("error", f"{error.filename}: {error.strerror}" if error.filename else error, 2)
     except (ValueError, ImportError) as error:
         return report("error", error, 2)
+    except MemoryError:
+        return report("error", "out of memory; ask for a shorter run, fewer samples or fewer cases", 1)
     except RuntimeError as error:
         return report("error", error, 1)

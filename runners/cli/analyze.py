@@ -25,6 +25,8 @@ _REPORTED = (
     "peak_sensitivity",
     "peak_omega",
     "amplification",
+    "phase_margin",
+    "opened_at",
 )
 
 

@@ -80,7 +80,7 @@ def stability_map(
     cases: list[Case] = [(None, 1.0)] if lags is None else [(lag, 1.0) for lag in lags.tolist()]
     model = rates.model(alphas[-1], betas[-1], cases)
     if lags is None:
-        lags = np.array([0.0 if model.break_port is None else model.lags[model.break_port]])
+        lags = np.array([model.break_delay])
     decay = np.empty((len(cases), len(alphas), len(betas)))
     with progress_bar(len(alphas), "rows") as bar:
         for index, alpha in enumerate(alphas):

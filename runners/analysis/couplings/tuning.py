@@ -11,7 +11,7 @@ from ....blocks.base.arrays import Array
 from ....blocks.base.checks import finite
 from ....blocks.oscillators import ALPHA, BETA
 from ...output import progress_bar
-from ..frequency.margins import Interval, OpenLoop, stable_delays
+from ..frequency.margins import Interval, open_loop_of, stable_delays
 from ..model.delay_model import DelayModel
 from ..poles.spectrum import spectrum
 from .decay_rates import Builder, Case, DecayRates, in_case
@@ -195,7 +195,7 @@ def _worst_case(model: DelayModel, alpha: float, beta: float, delays: Interval, 
     found = [case(*each) for each in product(np.unique(np.linspace(*delays, count)).tolist(), factors)]
     for gain in factors if all(each.stable for each in found) else ():
         start = model.varied(delays[0], gain)
-        spans = stable_delays(start, *OpenLoop.of(start, gain).crossovers(), stable_now=True)
+        spans = stable_delays(start, open_loop_of(start, gain).crossovers(), stable_now=True)
         gaps = zip((high for _, high in spans), [*(low for low, _ in spans[1:]), math.inf], strict=False)
         found += [
             case((low + min(high, delays[1])) / 2, gain) for low, high in gaps if delays[0] < low < delays[1]

@@ -157,7 +157,12 @@ def open_loop(
 
 
 def loop_transfer(model: DelayModel) -> Transfer:
-    return Transfer(model.varied(gain=0.0), -1.0, float(model.lags[model.break_port]))
+    if model.break_width > 1:
+        raise ValueError(
+            f"{model.break_name} carries a vector of {model.break_width}, so the open loop is a matrix; "
+            "name a scalar signal with `at`"
+        )
+    return Transfer(model.varied(gain=0.0), -1.0, model.break_delay)
 
 
 def on_grid(transfer: Transfer, omega: ArrayLike | None) -> FrequencyResponse:

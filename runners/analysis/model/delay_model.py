@@ -30,6 +30,8 @@ class DelayModel:
         windows: The ports that are windows.
         feedback_ports: The ports that lie on a feedback loop; only these enter χ.
         break_port: The port at which the loop's delay and gain are varied. It is also input 0 and output 0.
+        break_width: How many ports, inputs and outputs from there on a vector takes.
+        break_name: The delay or the signal that is the break point.
         omega: The fundamental, if the diagram has one.
         rate: A typical speed, rad/s, to which every tolerance is relative.
     """
@@ -45,13 +47,27 @@ class DelayModel:
     break_port: int | None
     omega: float | None
     rate: float
+    break_width: int = 1
+    break_name: str = ""
+
+    @property
+    def break_ports(self) -> range:
+        return (
+            range(0)
+            if self.break_port is None
+            else range(self.break_port, self.break_port + self.break_width)
+        )
+
+    @property
+    def break_delay(self) -> float:
+        return 0.0 if self.break_port is None else float(self.lags[self.break_port])
 
     def varied(self, delay: float | None = None, gain: float = 1.0) -> "DelayModel":
         """The model with another delay and gain at its break point."""
         lags, gains = self.lags.copy(), self.gains.copy()
-        gains[self.break_port] = gain
+        gains[self.break_ports] = gain
         if delay is not None:
-            lags[self.break_port] = delay
+            lags[self.break_ports] = delay
         return replace(self, lags=lags, gains=gains)
 
     def without_dead_time(self) -> tuple["DelayModel", float]:
@@ -145,6 +161,17 @@ class DelayModel:
                 return np.column_stack([value, np.abs(solution[:, :, -1]).max(axis=1, initial=0.0)])
 
         return self._in_chunks(evaluate, s)
+
+    def transfer_matrix(self, s: ArrayLike) -> ComplexArray:
+        """The response across a vector break point: a matrix for each point."""
+        count, width = len(self.lags), self.break_width
+        outputs = slice(count, count + width)
+        rows = np.hstack([self.modal.C[outputs], self.modal.D[outputs, :count]])
+        with np.errstate(all="ignore"):
+            return (
+                self._in_chunks(lambda part: rows @ self.solve(part)[:, :, :width], s)
+                + self.modal.D[outputs, outputs]
+            )
 
     def _pencil(
         self, s: ComplexArray, inverse: ComplexArray, values: ComplexArray, ports: Indices

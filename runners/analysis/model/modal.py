@@ -16,7 +16,10 @@ def balanced(system: StateSpace, ports: int, rate: float) -> StateSpace:
     inner = order + ports
     scale = np.ones(inner)
     if inner:
-        scale = linalg.matrix_balance(whole[:inner, :inner], permute=False, separate=True)[1][0]
+        with np.errstate(
+            invalid="ignore"
+        ):  # SciPy casts the scales to integers, for a permutation not used here
+            scale = linalg.matrix_balance(whole[:inner, :inner], permute=False, separate=True)[1][0]
     whole[:inner] /= scale[:, None]
     whole[:, :inner] *= scale
     top, bottom = whole[:order] * rate, whole[order:]
@@ -46,6 +49,10 @@ def split_modes(system: StateSpace, keep_up_to: int) -> tuple[ComplexArray, Stat
     coupling = linalg.solve_sylvester(form[:size, :size], -form[size:, size:], -form[:size, size:])
     values, right = linalg.eig(form[size:, size:])
     basis = np.hstack([basis[:, :size], (basis[:, :size] @ coupling + basis[:, size:]) @ right])
-    return values, StateSpace(
-        form[:size, :size], np.linalg.solve(basis, system.B), system.C @ basis, system.D
-    )
+    core = form[:size, :size]
+    if size > 3:
+        # Rounding has scattered each multiple eigenvalue, and a triangle would pass the scatter off as exact.
+        # In a full matrix it shows as noise, by which the pole search knows a multiple pole.
+        mixing = linalg.dft(size, "sqrtn")
+        core, basis[:, :size] = mixing.conj().T @ core @ mixing, basis[:, :size] @ mixing
+    return values, StateSpace(core, np.linalg.solve(basis, system.B), system.C @ basis, system.D)

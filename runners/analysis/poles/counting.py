@@ -70,7 +70,7 @@ def asymptotic_from(model: DelayModel, sigma: float) -> float:
     floor = 1.05 * max([0.0, *ringing, *resonances]) + model.rate
     if not len(model.feedback_ports):
         return floor
-    keys = [(model.lags[port], port == model.break_port) for port in model.feedback_ports]
+    keys = [(model.lags[port], port in model.break_ports) for port in model.feedback_ports]
     kinds = sorted(set(keys))
     phases = _phases(len(kinds), 6)[:, [kinds.index(key) for key in keys]]
     # Search upwards a decade at a time, until χ is near its asymptote far above the fastest mode.

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
 from ..model.delay_model import DelayModel
 from .tracing import CIRCLE, laurent, secant, wrapped
 
 UNDAMPED = 1e-9
 """A real part within this fraction of the model's scale counts as zero."""
+_NOISY = 1e-5  # a circle with a larger rounding error does not locate its zeros
 _SAFETY = 30  # the factor by which an estimate of a rounding error may be too small
 
 
@@ -26,10 +27,28 @@ def with_zeros_near(model: DelayModel, known: ComplexArray, seeds: ComplexArray)
     """
     seeds = seeds[seeds.real > leftmost(model)]
     found = secant(lambda s, _: model.log_characteristic(s), seeds, model.scale(seeds), leftmost(model))
+    lost = seeds[~np.isfinite(found)]
     found = np.concatenate([known, found[np.isfinite(found)]])
     centres = _distinct(found.real + 1j * np.abs(found.imag), model)
+    zeros, errors, doubtful = _located(model, centres)
+    doubtful = np.concatenate([doubtful, lost])
+    doubtful = doubtful[_in_noise(model, doubtful)]
+    while len(doubtful):
+        centre, radius, members, spread = _multiple_zero(model, doubtful[0])
+        outside = np.abs(zeros.real + 1j * np.abs(zeros.imag) - centre) > radius
+        zeros, errors = np.append(zeros[outside], members), np.append(errors[outside], spread)
+        doubtful = doubtful[1:][np.abs(doubtful[1:] - centre) > radius]
+    # A zero that lies within its rounding error of an axis is put on that axis.
+    doubt = np.minimum(_SAFETY * errors, 1e-6 * model.rate)
+    zeros.real[np.abs(zeros.real) < doubt] = 0
+    zeros.imag[np.abs(zeros.imag) < doubt + 1e-8 * model.scale(zeros)] = 0
+    return zeros[zeros.imag >= 0]
+
+
+def _located(model: DelayModel, centres: ComplexArray) -> tuple[ComplexArray, Array, ComplexArray]:
+    """The zeros in a small circle round each centre, their errors, and the centres whose circle is noisy."""
     if not len(centres):
-        return centres
+        return centres, np.zeros(0), centres
     radii = _radii(centres, model)
     inside, coefficients = _rings(model, centres, radii)
     # A zero on or near a ring spoils its coefficients; a smaller ring then does far better.
@@ -42,16 +61,39 @@ def with_zeros_near(model: DelayModel, known: ComplexArray, seeds: ComplexArray)
             radii[spoilt[better]] *= 0.4
     simple = inside == 1
     zeros, errors = [(centres - radii * coefficients[:, 1])[simple]], [(radii * _noise(coefficients))[simple]]
-    for index in np.flatnonzero(inside > 1):
+    noisy = ~(_noise(coefficients) < _NOISY)
+    for index in np.flatnonzero((inside > 1) & np.isfinite(_noise(coefficients))):
         members, spread = _cluster(coefficients[index], inside[index])
         zeros.append(centres[index] + radii[index] * members)
         errors.append(radii[index] * spread)
-    joined = np.concatenate(zeros)
-    # A zero that lies within its rounding error of an axis is put on that axis.
-    doubt = np.minimum(_SAFETY * np.concatenate(errors), 1e-6 * model.rate)
-    joined.real[np.abs(joined.real) < doubt] = 0
-    joined.imag[np.abs(joined.imag) < doubt + 1e-8 * model.scale(joined)] = 0
-    return joined[joined.imag >= 0]
+    return np.concatenate(zeros), np.concatenate(errors), centres[noisy]
+
+
+def _in_noise(model: DelayModel, points: ComplexArray) -> Mask:
+    """Whether χ is mostly rounding error near each point, as it is round a zero of high multiplicity."""
+    noisy = np.ones(len(points), bool)
+    for fraction in (1e-3, 1e-4):  # a simple zero near one circle is far from the other
+        if noisy.any():
+            rings = _rings(model, points[noisy], fraction * model.scale(points[noisy]))
+            noisy[noisy] = ~(_noise(rings[1]) < _NOISY)
+    return noisy
+
+
+def _multiple_zero(model: DelayModel, point: complex) -> tuple[complex, float, ComplexArray, Array]:
+    """A circle wide enough to stand clear of the noise round `point`, with its zeros and their errors.
+
+    Rounding blurs a zero of multiplicity n over the n-th root of the precision: 5% for n = 12.
+    """
+    radii = (model.rate + abs(point)) * np.geomspace(1e-3, 1, 31)
+    centres = np.where(radii > point.imag / 2, point.real, point).astype(complex)
+    inside, coefficients = _rings(model, centres, radii)
+    noise = np.where(np.abs(centres - point) < radii, np.nan_to_num(_noise(coefficients), nan=np.inf), np.inf)
+    best = np.argmax(noise <= max(1e-10, 3 * noise.min()))
+    if inside[best] < 1 or not noise[best] < _NOISY:
+        return point, 0.0, np.zeros(0, complex), np.zeros(0)
+    # The change to modal coordinates has added errors that the circle cannot see.
+    members, spread = _cluster(coefficients[best], inside[best], unseen=100)
+    return centres[best], radii[best], centres[best] + radii[best] * members, radii[best] * spread
 
 
 def _rings(model: DelayModel, centres: ComplexArray, radii: Array) -> tuple[Indices, ComplexArray]:
@@ -89,7 +131,7 @@ def _radii(centres: ComplexArray, model: DelayModel) -> Array:
     return np.minimum(1e-3 * model.scale(centres), 0.45 * nearest)
 
 
-def _cluster(coefficients: ComplexArray, count: int) -> tuple[ComplexArray, Array]:
+def _cluster(coefficients: ComplexArray, count: int, unseen: float = 1) -> tuple[ComplexArray, Array]:
     """The zeros in the unit circle, from their power sums by Newton's identities, and their errors.
 
     Zeros that rounding cannot tell apart become one multiple zero at their mean, which is far more accurate.
@@ -103,7 +145,7 @@ def _cluster(coefficients: ComplexArray, count: int) -> tuple[ComplexArray, Arra
     zeros = np.roots(polynomial).astype(complex)
     distances = np.abs(zeros[:, None] - zeros)
     slopes = (distances + np.eye(count)).prod(axis=1)
-    groups = connected_components(distances * slopes <= 10 * _SAFETY * noise, directed=False)[1]
+    groups = connected_components(distances * slopes <= 10 * _SAFETY * unseen * noise, directed=False)[1]
     together = groups[:, None] == groups
     return together @ zeros / together.sum(axis=1), noise / np.where(together, 1, distances).prod(axis=1)
 

@@ -5,11 +5,10 @@ import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from bdsim import BlockDiagram
 
 from ....blocks.base.arrays import ComplexArray
-from ..frequency.margins import GAPS, Interval, OpenLoop, gain_range, stable_delays
+from ..frequency.margins import Interval, far_sensitivity, gain_range, open_loop_of, stable_delays
 from ..model.delay_model import DelayModel
 from ..model.reading import loop_model
 from ..poles.counting import chain_abscissa
@@ -25,8 +24,8 @@ if TYPE_CHECKING:
 class Analysis:
     """What `analyze` found. Poles are in rad/s and times in s; `print` gives a short report.
 
-    What does not apply is None: all from `delay` on if the loop has no break point, and all from `gain_range`
-    on if it is not stable.
+    What does not apply is None: all from `delay` on if the loop has no break point, and those from
+    `gain_range` to `phase_margin` if it is not stable.
 
     Attributes:
         stable: Whether every pole lies left of the axis. Hidden modes do not count.
@@ -46,6 +45,9 @@ class Analysis:
         peak_sensitivity: The most that the loop amplifies a disturbance, at any frequency.
         peak_omega: Where that is, rad/s.
         amplification: Entry j is that peak between harmonics j and j + 1; empty without a fundamental.
+        phase_margin: The smallest change of the loop's phase that makes it unstable, in degrees: positive for
+            a lag, negative for a lead, and infinite if the gain is never one.
+        opened_at: The break point: the delay or the signal at which the margins were taken.
     """
 
     stable: bool
@@ -65,6 +67,8 @@ class Analysis:
     peak_sensitivity: float | None = None
     peak_omega: float | None = None
     amplification: tuple[float, ...] | None = None
+    phase_margin: float | None = None
+    opened_at: str | None = None
 
     @property
     def settling_time(self) -> float:
@@ -137,31 +141,25 @@ def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
 
 
 def _margins(model: DelayModel, stable: bool, chain: float) -> dict[str, Any]:
-    delay = float(model.lags[model.break_port])
+    known = {"opened_at": model.break_name, "delay": model.break_delay}
     if chain + chain_margin(model, 1e-9) >= 0:  # no delay moves a chain across the axis
-        return {"delay": delay, "stable_delays": ()}
-    extra: dict[str, Any] = {}
+        return {**known, "stable_delays": ()}
     try:
-        if stable:
-            extra["gain_range"], loop = gain_range(model)
-            extra.update(_sensitivity(loop))
-        else:
-            loop = OpenLoop.of(model)
-        crossovers, directions = loop.crossovers()
-        delays = stable_delays(model, crossovers, directions, stable)
+        gains, loop = gain_range(model) if stable else (None, open_loop_of(model))
+        crossovers = loop.crossovers()
+        known |= {
+            "stable_delays": stable_delays(model, crossovers, stable),
+            "crossovers": tuple(crossovers.omega.tolist()),
+        }
     except TooWideError as error:
         warnings.warn(f"the margins were left out, because {error}", stacklevel=3)
         return {}
-    return {"delay": delay, "stable_delays": delays, "crossovers": tuple(crossovers.tolist()), **extra}
-
-
-def _sensitivity(loop: OpenLoop) -> dict[str, Any]:
-    omega, size = loop.sensitivity_peaks()
-    fundamental = loop.model.omega
-    gaps = [np.abs(omega / fundamental - j - 0.5) <= 0.5 + 1e-12 for j in range(GAPS)] if fundamental else []
-    limit = loop.far_sensitivity()
-    return {
-        "peak_sensitivity": max(float(size.max()), limit),
-        "peak_omega": float(omega[size.argmax()]) if size.max() >= limit else math.inf,
-        "amplification": tuple(float(size[gap].max()) for gap in gaps),
-    }
+    if stable:
+        peak, place, amplification = loop.sensitivity(model.omega, far_sensitivity(model))
+        known |= {
+            "gain_range": gains,
+            "phase_margin": crossovers.phase_margin,
+            "amplification": amplification,
+        }
+        known |= {"peak_sensitivity": peak, "peak_omega": place}
+    return known

@@ -13,7 +13,7 @@ from .analysis import Analysis
 
 
 def plot_analysis(result: Analysis, ax: Axes | None) -> Figure:
-    if ax is not None or result.delay is None:
+    if ax is not None or result.delay is None or result._model.break_width > 1:
         ax = new_figure(6, 4).subplots() if ax is None else ax
         _poles(ax, result)
         return ax.figure.figure

@@ -33,6 +33,12 @@ def intervals(spans: Sequence[Interval], unit: str) -> str:
     return f"{listed} {unit}" + (f", and {more:,} more intervals" if more > 0 else "")
 
 
+def phase_margin(degrees: float) -> str:
+    if math.isinf(degrees):
+        return "any, since the loop's gain is never one"
+    return f"{abs(degrees):.4g} degrees of {'lag' if degrees > 0 else 'lead'}"
+
+
 def _pole(pole: complex) -> str:
     return f"{pole.real:.6g}" + (f" ± {pole.imag:.6g}i" if pole.imag else "")
 
@@ -49,6 +55,8 @@ def describe_analysis(result: "Analysis") -> str:
         rows.append(("neutral chain", f"high poles approach the real part {result.chain:.6g} rad/s"))
     if len(result.hidden_modes):
         rows.append(("hidden modes", _hidden(result)))
+    if result.opened_at:
+        rows.append(("opened at", result.opened_at))
     if result.stable_delays is not None and result.delay is not None:
         ratios = result.stable_delay_ratios
         rows.append(("delay", duration(result.delay, result.omega)))
@@ -58,6 +66,8 @@ def describe_analysis(result: "Analysis") -> str:
         low, high = result.gain_range
         upper = f"{high:.4g}" if high < math.inf else f"over {HIGHEST_GAIN:g}"
         rows.append(("stable gains", f"{low:.4g} to {upper} times the present gain"))
+    if result.phase_margin is not None:
+        rows.append(("phase margin", phase_margin(result.phase_margin)))
     if result.peak_sensitivity:
         place = f"{result.peak_omega:.4g} rad/s" if result.peak_omega != math.inf else "high frequency"
         decibels = 20 * math.log10(result.peak_sensitivity)

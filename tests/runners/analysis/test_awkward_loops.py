@@ -1,0 +1,51 @@
+"""Ordinary loops that sit on the edge of what the numerical methods can tell apart."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.linear_loops import paper_loop, unity_feedback
+from untilt.blocks import Delay, Gain, Plant
+from untilt.diagrams import new_diagram
+from untilt.runners import analyze
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.mark.parametrize("speed", [1e-3, 1.0, 3e5])
+def test_a_gain_of_one_at_zero_frequency_is_no_crossover(speed):
+    result = analyze(unity_feedback([speed**2], [1, speed, speed**2], 0.5 / speed))
+    assert result.crossovers == pytest.approx([speed])  # L = −i there
+    assert result.stable_delays[0] == pytest.approx((0, math.pi / 2 / speed))
+    assert result.phase_margin == pytest.approx(90 - math.degrees(0.5))
+
+
+def test_a_gain_that_only_falls_from_one_is_stable_at_any_delay():
+    result = analyze(unity_feedback([1], [1, 1], 2.0))
+    assert result.stable_delays == ((0, math.inf),)
+    assert result.phase_margin == math.inf
+
+
+def test_a_gain_of_minus_one_at_zero_frequency_is_never_stable():
+    result = analyze(paper_loop("single", beta=-0.5, static=True))
+    assert (result.stable, result.stable_delays) == (False, ())
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(2, 12), st.floats(-3, 4), st.booleans(), st.booleans())
+def test_a_repeated_pole_is_found_with_its_multiplicity(order, exponent, ringing, after_a_loop):
+    speed = 10**exponent
+    pole, count = (speed * (-0.3 + 1j), max(order // 2, 2)) if ringing else (-speed, order)
+    denominator = np.poly([pole, np.conj(pole)] * count if ringing else [pole] * count).real
+    bd = new_diagram()
+    source = bd.STEP(T=0)
+    if after_a_loop:
+        source = bd.add(Plant(10 * speed))
+        bd.add(source, bd.add(Gain(-speed), bd.add(Delay(0.2 / speed), source)))
+    bd.add(bd.LTI_SISO([denominator[-1]], list(denominator)), source)
+    result = analyze(bd)
+    assert result.stable
+    assert result.poles == pytest.approx([pole] * count, rel=1e-6)
