@@ -1,6 +1,7 @@
 """Readers of recordings and height maps, as instruments and spreadsheets save them."""
 
-from .maps.height_map import HeightMap, read_height_map, write_gsf
+from .maps.gsf import write_gsf
+from .maps.height_map import HeightMap, read_height_map
 from .periodicity.fundamental import estimate_fundamental
 from .recordings.recording import Recording, read_recording
 from .tables.units import parse_length

@@ -1,17 +1,27 @@
-"""Reading and writing maps of a surface's height."""
+"""Reading maps of a surface's height."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ....blocks.base.arrays import Array
 from ....blocks.base.checks import one_of, positive
-from ....diagrams.files import PathLike, whole_file
-from ..tables.text import plain, reading
+from ....diagrams.files import PathLike
+from ..binary.formats import format_of
+from ..binary.workbook import read_sheets
+from ..tables.choice import Choices
+from ..tables.lines import plain
+from ..tables.text import read_lines, reading
 from ..tables.units import metres, parse_size
-from .channels import Channel, read_channels
+from .binary_maps import read_binary_channels
+from .channel import Channel, Field
+from .coordinates import folded, is_list
+from .text_maps import read_text_channels
+
+_NOTES_CELLS = 100  # a sheet this small that holds no image is one of notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +35,7 @@ class HeightMap:
         name: The channel's title, or the file's name if it has none.
     """
 
-    heights: NDArray[np.float64]
+    heights: Array
     x_size: float
     y_size: float
     name: str = ""
@@ -51,7 +61,7 @@ def read_height_map(
     channel: str | int | None = None,
     decimal: str | None = None,
 ) -> HeightMap:
-    """Read Gwyddion text, .gsf, .gwy, .npy or a plain matrix.
+    """Read a matrix or a list of points in text or a workbook, .gsf, .gwy, .npy, .npz, .mat or an AFM's file.
 
     Args:
         path: The file. Its content tells the format, whatever its suffix.
@@ -63,6 +73,7 @@ def read_height_map(
 
     Raises:
         ValueError: The file is unreadable, damaged or ambiguous. The message names the line or the option.
+        ImportError: The format needs an optional library. The message says how to install it.
     """
     field = None if size is None else parse_size(size)
     if height_unit is not None and metres(str(height_unit)) is None:
@@ -71,45 +82,85 @@ def read_height_map(
         one_of("decimal", decimal, ".,")
     path = Path(path)
     with reading(path):
-        chosen = _choose_channel(read_channels(path, decimal), channel)
-        heights = HeightMap(chosen.values, 1, 1).heights  # a bad matrix matters more than a missing unit
+        kind = format_of(path)
+        is_table = kind in ("text", "workbook")
+        channels = _read_tables(path, kind, decimal) if is_table else read_binary_channels(path, kind)
+        chosen = _choose_channel(channels, channel)
+        values = chosen.values() if callable(chosen.values) else chosen.values
+        if is_table and values.ndim == 1:
+            values = folded(values.astype(float), _settle_size(chosen, None, field, height_unit))
+            note = f"one column was folded into {values.shape[0]} rows of {values.shape[1]} square pixels"
+            chosen = replace(chosen, note=note)
+        heights = HeightMap(np.asarray(values), 1, 1).heights  # a bad matrix matters more than a missing unit
         if np.isnan(heights).all():
             raise ValueError("every height is missing")
-        x_size, y_size = _settle_size(chosen, field, height_unit)
-        return HeightMap(
-            heights * _settle_unit(chosen, height_unit), x_size, y_size, chosen.name or path.stem
-        )
+        x_size, y_size = _settle_size(chosen, heights, field, height_unit)
+        _refuse_list(heights, (x_size, y_size), chosen)
+        heights = heights * _settle_unit(chosen, height_unit)
+    if chosen.note:
+        warnings.warn(f"{path}: {chosen.note}", stacklevel=2)
+    return HeightMap(heights, x_size, y_size, chosen.name or path.stem)
+
+
+def _read_tables(path: Path, kind: str, decimal: str | None) -> list[Channel]:
+    """Return the channels of a text, or of each sheet of a workbook that holds any."""
+    if kind == "text":
+        return read_text_channels(read_lines(path), decimal)
+    channels, refusals = [], []
+    for name, text in read_sheets(path).items():
+        try:
+            found = read_text_channels(plain(text).split("\n"), decimal)
+        except ValueError as error:
+            refusals.append(ValueError(f"sheet {name!r}: {error}"))
+            if text.count("\t") > _NOTES_CELLS:
+                raise refusals[-1] from None
+        else:
+            channels += [replace(it, name=it.name or name) for it in found]
+    if not channels:
+        raise refusals[0] if refusals else ValueError("the workbook is empty")
+    return channels
 
 
 def _choose_channel(channels: list[Channel], channel: str | int | None) -> Channel:
-    choices = ", ".join(f"{at} ({it.name[:30]!r})" for at, it in enumerate(channels[:12], 1))
-    if channel is None:
-        found = [it for it in channels if metres(it.unit)] or channels
-        if len(found) > 1:
-            raise ValueError(f"the file has {len(channels)} channels; choose one with `channel`: {choices}")
-        return found[0]
-    wanted = plain(str(channel)).strip().casefold()
-    found = [it for it in channels if isinstance(channel, str) and plain(it.name).casefold() == wanted]
-    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(channels):
-        found = [channels[int(wanted) - 1]]
-    if len(found) != 1:
-        problem = "names several channels" if found else "is not in the file"
-        raise ValueError(f"`channel` {channel!r} {problem}; choose from {choices}")
-    return found[0]
+    choices = Choices("channel", "channel", {at: (it.name,) for at, it in enumerate(channels)}, titles=True)
+    if channel is not None:
+        return channels[choices.find(channel)]
+    lengths = [at for at, it in enumerate(channels) if metres(it.unit)]
+    return channels[choices.only(lengths or range(len(channels)))]
 
 
-def _settle_size(chosen: Channel, given: tuple[float, float] | None, unit: str | None) -> tuple[float, float]:
+def _refuse_list(heights: Array, field: Field, chosen: Channel) -> None:
+    """A few long columns are an image only if the field is as narrow as they are."""
+    rows, columns = heights.shape
+    if is_list(heights) and chosen.pitch is None and field[0] / columns > 4 * field[1] / rows:
+        raise ValueError(
+            f"{rows:,} rows of {columns} values look like a list of points off any grid, or one column a "
+            "channel, and not like an image; export a matrix, or head each column as in 'Height (nm)'"
+        )
+
+
+def _settle_size(chosen: Channel, heights: Array | None, given: Field | None, unit: str | None) -> Field:
     stated = chosen.size
     if given is None:
         if stated is None:
             also = "" if chosen.unit or unit else ", and `height_unit`, such as nm"
-            raise ValueError(f"the file does not state the field's size; give `size`, such as 10um{also}")
+            found = "unit for the coordinates" if chosen.pitch else "size of the field"
+            raise ValueError(f"found no {found} in the file; give `size`, such as 10um{also}")
         return stated
-    if stated and not np.allclose(given, stated, rtol=1e-3, atol=0):
+    # Coordinates span one pixel less than the field, and people quote either.
+    slack = 1e-3 + (1 / (min(heights.shape) - 1) if chosen.pitch and heights is not None else 0)
+    if stated and not np.allclose(given, stated, rtol=slack, atol=0):
         raise ValueError(
             f"`size` is {given[0]:g} × {given[1]:g} m but the file states {stated[0]:g} × {stated[1]:g} m; "
             "leave it out"
         )
+    if chosen.pitch and heights is not None and chosen.pitch != (1, 1):
+        width, height = np.multiply(chosen.pitch, heights.shape[::-1])
+        if not math.isclose(given[0] / given[1], width / height, rel_tol=slack):
+            raise ValueError(
+                f"`size` is {given[0]:g} × {given[1]:g} m but the coordinates span {width:g} × {height:g}; "
+                "give a width and a height in that proportion"
+            )
     return given
 
 
@@ -123,29 +174,3 @@ def _settle_unit(chosen: Channel, given: str | None) -> float:
     if stated and not math.isclose(stated, scale):
         raise ValueError(f"`height_unit` is {given} but the file states {chosen.unit}; leave it out")
     return scale
-
-
-def write_gsf(path: PathLike, height_map: HeightMap) -> None:
-    """Save a map as a Gwyddion Simple Field, in metres and single precision.
-
-    The format wants finite values. Pixels that are NaN are stored just below the lowest height, and the
-    header's `UntiltFill` records that value, from which `read_height_map` restores them.
-    """
-    import gsffile
-
-    if Path(path).suffix != ".gsf":
-        raise ValueError(f"cannot write {path}: the name must end in .gsf")
-    heights = height_map.heights
-    missing = np.isnan(heights)
-    if missing.all() or np.nanmax(np.abs(heights)) > 1e38:
-        raise ValueError(f"cannot write {path}: the heights are all missing, or beyond single precision")
-    values = heights.astype(np.float32)
-    # A header line cannot hold a line break or a second equals sign.
-    title = " ".join(height_map.name.replace("=", ":").replace("\0", " ").split())
-    header = {"XReal": height_map.x_size, "YReal": height_map.y_size, "XYUnits": "m", "ZUnits": "m"}
-    header |= {"Title": title} if title else {}
-    if missing.any():
-        values[missing] = fill = np.nextafter(np.nanmin(values), np.float32(-np.inf))
-        header |= {"UntiltVersion": 1, "UntiltFill": repr(float(fill))}
-    with whole_file(path) as scratch:
-        gsffile.write_gsf(scratch, values, header)

@@ -1,212 +1,197 @@
-"""Estimating the fundamental frequency of a sampled periodic signal.
+"""Estimating the fundamental of a sampled signal, and refusing one that its spectrum does not bear out."""
 
-The lag at which the signal best repeats is some whole number of periods. The spectrum over whole lags
-shows which harmonics of that lag are present, and their common divisor gives the period. A least-squares
-fit of those harmonics then makes it precise.
-"""
-
-from collections.abc import Iterator
+import warnings
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ....blocks.base.arrays import Array
 from ....blocks.base.checks import positive
-
-Array = NDArray[np.float64]
+from .repetition import MIN_PERIODS, Repetition, find_repetition, harmonic_lines, without_slope
+from .spectrum import Line, envelope, find_lines, listed, without_tone
 
 MIN_SAMPLES = 16
-_MIN_PERIODS = 2.5
-_WEAKEST_LINE = 0.04  # of the strongest line's amplitude
-_STRONG_LINE = 0.3
-_CLEAR = 5.5  # a line's amplitude over the median between the lines, to count as present
-_FITTED = 3.0  # the same, to be worth fitting
-_FIT_BUDGET = 2_000_000  # samples times harmonics
+_MAINS_HZ = (50.0, 60.0)
+_MAINS_TOLERANCE = 0.005  # grids keep within 0.2 Hz
+_FAINTEST = 0.003  # of the strongest line; a subharmonic below this is passed over
+_FAINT = 0.04
+_STRONG = 0.3
+_MAX_ORDER = 32  # of the strongest line over a faint fundamental
+
+
+class _Doubt(Exception):
+    """Why the signal gets no fundamental."""
 
 
 def estimate_fundamental(values: ArrayLike, sample_rate: float) -> float:
     """Return the fundamental frequency of a periodic signal, in Hz.
 
-    Offset, drift, noise and harmonics stronger than the fundamental are allowed for.
+    Offset, drift, noise, mains hum and harmonics far stronger than the fundamental are allowed for. Where
+    another answer is credible, a warning lists the strongest lines.
 
     Args:
         values: Uniform samples of about three periods or more.
         sample_rate: In Hz.
 
     Raises:
-        ValueError: The signal is not periodic, or is too short to show that it is.
+        ValueError: The signal is not periodic, or is too short to show that it is. The message lists the
+            strongest lines.
     """
     sample_rate = positive("sample_rate", sample_rate)
-    signal = np.asarray(values)
-    if signal.ndim != 1 or signal.dtype.kind not in "fiub" or not np.isfinite(signal).all():
+    given = np.asarray(values)
+    if given.ndim != 1 or given.dtype.kind not in "fiub" or not np.isfinite(given).all():
         raise ValueError("`values` must be one row of finite real numbers")
-    if len(signal) < MIN_SAMPLES:
-        raise ValueError(f"{len(signal)} samples are too few to show a period; give `frequency` in Hz")
-    for level in _levelled(signal.astype(float)):
-        if lag := _repeat_lag(level):
-            level = level - _drift(level, lag)
-            lag = _repeat_lag(level)
-        if lag and (frequency := _frequency_from_lag(level, _sharpen(level, lag))):
-            return sample_rate * frequency
-    raise ValueError(
-        "the signal does not repeat: it is not periodic, or is shorter than about three periods; "
-        "give `frequency` in Hz"
-    )
+    if len(given) < MIN_SAMPLES:
+        raise ValueError(f"{len(given)} samples are too few to show a period; give `frequency` in Hz")
+    signal = without_slope(given.astype(float))
+    spectrum = _Spectrum(signal, sample_rate)
+    try:
+        frequency, caution = _estimate(spectrum)
+    except _Doubt as doubt:
+        raise ValueError(f"{doubt}; {spectrum}; give `frequency` in Hz, `rpm` or `tachometer`") from None
+    if caution:
+        warnings.warn(
+            f"the fundamental was taken as {frequency * sample_rate:.6g} Hz, but {caution}; {spectrum}; "
+            "give `frequency` if it is another",
+            stacklevel=2,
+        )
+    return sample_rate * frequency
 
 
-def _levelled(signal: Array) -> Iterator[Array]:
-    """Yield the signal without its slope, then with ever more of its slow drift removed."""
-    signal = signal / (np.abs(signal).max() or 1)
-    time = np.linspace(-1, 1, len(signal))
-    signal = signal - signal.mean()
-    signal -= time * (time @ signal) / (time @ time)
-    if signal.std() < 1e-13:
-        return
-    signal /= signal.std()
-    yield signal
-    total = np.concatenate([[0], np.cumsum(signal)])
-    for half in (len(signal) // 16, len(signal) // 128):
-        if half >= 8:
-            # Taking off a moving average keeps a periodic signal exactly periodic.
-            width = 2 * half + 1
-            yield signal[half:-half] - (total[width:] - total[:-width]) / width
+class _Spectrum:
+    """A signal with its lines. Frequencies are in cycles a sample."""
+
+    def __init__(self, signal: Array, sample_rate: float) -> None:
+        self.signal, self.sample_rate = signal, sample_rate
+        self.lines = find_lines(signal) if signal.any() else []
+        self.bin = 1 / len(signal)
+
+    def __str__(self) -> str:
+        return listed(self.lines, self.sample_rate)
+
+    def is_mains(self, frequency: float) -> bool:
+        hertz, slack = frequency * self.sample_rate, 0.1 * self.bin * self.sample_rate
+        return any(abs(hertz - mains) <= _MAINS_TOLERANCE * mains + slack for mains in _MAINS_HZ)
+
+    def hum(self) -> Line | None:
+        return next((line for line in self.lines if self.is_mains(line.frequency)), None)
+
+    def harmonic_of(self, frequency: float, line: Line, slack: float = 0.0) -> bool:
+        order = max(1, round(line.frequency / frequency))
+        return abs(line.frequency - order * frequency) <= 0.5 * self.bin + slack * frequency
+
+    def without_hum(self, hum: Line) -> Array:
+        signal = self.signal
+        for line in [it for it in self.lines if self.harmonic_of(hum.frequency, it)][:12]:
+            signal = without_tone(signal, line.frequency)
+        return signal
 
 
-def _drift(signal: Array, lag: float) -> Array:
-    """Return the parabola through the means over one lag, in which the periodic part has no share."""
-    edges = np.arange(len(signal) + 1)
-    starts = np.linspace(0, len(signal) - lag, 200)
-    total = np.concatenate([[0], np.cumsum(signal)])
-    means = (np.interp(starts + lag, edges, total) - np.interp(starts, edges, total)) / lag
-    return np.polynomial.Polynomial.fit(starts + lag / 2, means, 2)(edges[:-1] + 0.5)
+def _estimate(spectrum: _Spectrum) -> tuple[float, str]:
+    """Return the fundamental, and what speaks against it."""
+    found = _with_faint_fundamental(spectrum, find_repetition(spectrum.signal))
+    hum = spectrum.hum()
+    if hum and (found is None or not found.has_first):
+        found = _beside_hum(spectrum, hum)
+    if found is None:
+        raise _Doubt("the signal does not repeat: it is not periodic, or is shorter than about three periods")
+    _refuse_chance(spectrum, found)
+    _refuse_ring_down(found)
+    return found.frequency, _caution(spectrum, found)
 
 
-def _frequency_from_lag(signal: Array, lag: float) -> float | None:
-    """Return the fundamental in cycles a sample, or None if the lag's harmonics do not bear one out."""
-    amplitudes, noise = _lines(signal, lag)
-    clear = amplitudes * (amplitudes > _CLEAR * noise)
-    periods = _periods_in_lag(clear)
-    if periods is None:
+def _beside_hum(spectrum: _Spectrum, hum: Line) -> Repetition | None:
+    """Return the period of what is left without the hum, if that outweighs the hum."""
+    others = [line for line in spectrum.lines if not spectrum.harmonic_of(hum.frequency, line)]
+    if not others:
         return None
-    # Over a few cycles, chance alone lets smooth noise put much of its power into lines.
-    cycles = len(signal) * periods / lag
-    if np.sum(clear[::periods] ** 2) < np.clip(10 / cycles, 0.1, 0.7):
+    if others[0].amplitude < hum.amplitude:
+        raise _Doubt(
+            "the signal has a line at the mains frequency, and weaker ones that are not its harmonics"
+        )
+    found = _with_faint_fundamental(spectrum, find_repetition(without_slope(spectrum.without_hum(hum))))
+    return found if found and found.has_first else None
+
+
+def _with_faint_fundamental(spectrum: _Spectrum, found: Repetition | None) -> Repetition | None:
+    """Lower the fundamental to a faint line of which it is a harmonic, though the lag could not show it."""
+    if found is None:
         return None
-    fitted = amplitudes * (amplitudes > _FITTED * noise)
-    return _fit_frequency(signal, periods / lag, fitted[::periods])
+    count, strongest = len(found.signal), found.amplitudes.max()
+    for line in sorted(find_lines(found.residual), key=lambda line: line.frequency):
+        order = round(found.frequency / line.frequency)
+        lower = found.frequency / max(order, 1)
+        fits = 2 <= order <= _MAX_ORDER and abs(line.frequency - lower) * count < 0.2
+        # Nearly every recording has faint hum, so there it counts only under one of the first harmonics.
+        if not fits or lower * count < MIN_PERIODS or (order > 4 and spectrum.is_mains(lower)):
+            continue
+        amplitudes, noise = harmonic_lines(found.signal, 1 / lower)
+        orders = np.arange(len(amplitudes))
+        aliased = amplitudes[(orders % order > 0) & (orders > len(orders) / 2)].max(initial=0)
+        if amplitudes[1] > max(_FAINTEST * strongest, 8 * noise[1], 1.5 * aliased):
+            return Repetition(lower, amplitudes, found.signal, found.residual)
+    return found
 
 
-def _mismatch(signal: Array, fine: int) -> Array:
-    """Return the variance of the signal minus its delayed self, for lags in steps of 1/`fine` sample."""
+def _refuse_chance(spectrum: _Spectrum, found: Repetition) -> None:
+    """Refuse lines that noise could have made, or that are a detail of something too slow to repeat."""
     from scipy import fft
 
-    padded = fft.next_fast_len(len(signal), real=True)
-    smooth = fine * fft.irfft(fft.rfft(signal, padded), padded * fine)[: len(signal) * fine]
-    # Interpolation rings near the record's ends, so they count for little.
-    from_end = np.minimum(np.arange(len(smooth)), np.arange(len(smooth))[::-1])
-    weight = np.minimum(1, from_end / (fine * min(50, len(signal) / 4))) ** 2
-    count = int(len(smooth) / _MIN_PERIODS)
-    size = fft.next_fast_len(len(smooth) + count, real=True)
-    ones, values, squares = (fft.rfft(weight * smooth**power, size) for power in range(3))
-    overlap = fft.irfft(np.abs(ones) ** 2, size)[1:count]
-    mean_square = fft.irfft(2 * (ones.conj() * squares).real - 2 * np.abs(values) ** 2, size)[1:count]
-    mean = fft.irfft(2j * (ones.conj() * values).imag, size)[1:count]
-    return mean_square / overlap - (mean / overlap) ** 2
+    count = len(found.signal)
+    at = round(found.strongest * count)
+    # The residual has lost the bins of the harmonics, so its mean power is nearer the floor than its median.
+    power = np.abs(fft.rfft(found.residual * np.hanning(count))) ** 2 / (0.375 * count)
+    near = power[max(1, at - 64) : at + 64]
+    floor = min(near.mean(), 4 * np.median(near))
+    line = abs(found.signal @ np.exp(-2j * np.pi * found.strongest * np.arange(count))) ** 2 / count
+    # The largest of n bins of noise is about ln n times their mean, and passes that by 8 once in 3,000.
+    if line < (np.log(count) + 8) * floor:
+        raise _Doubt("the signal is too short or too noisy to show a period")
+    if _slow_wave(spectrum.signal) > 3 * found.amplitudes.max() * found.signal.std():
+        raise _Doubt("the signal is mostly a slow wave of which it holds fewer than three periods")
 
 
-def _repeat_lag(signal: Array) -> float | None:
-    """Return the lag, in samples, at which the signal differs least from itself, if it repeats at all."""
-    fine = int(np.clip(400_000 // len(signal), 1, 16))
-    mismatch = _mismatch(signal, fine)
-    lags = np.arange(1, len(mismatch) + 1) / fine
-    usual = np.cumsum(mismatch) / np.arange(1, len(lags) + 1)
-    before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
-    dips = np.flatnonzero((here < before) & (here <= after) & (lags[1:-1] >= 2) & (usual[1:-1] > 0))
-    if not len(dips):
-        return None
-    slope, curvature = (after - before)[dips] / 2, (after + before - 2 * here)[dips]
-    depths = (here[dips] - slope**2 / curvature / 2) / usual[dips + 1]
-    best = np.argmin(depths)
-    if depths[best] > 0.85:
-        return None
-    return float(lags[dips[best] + 1] - slope[best] / curvature[best] / fine)
+def _slow_wave(signal: Array) -> float:
+    """Return the RMS of a sinusoid of 1 to 2.5 cycles if it, and no drift, accounts for the slow part."""
+    means = np.array([part.mean() for part in np.array_split(signal, min(32, len(signal)))])
+    time = np.linspace(0, 1, len(means), endpoint=False)
+    drift = np.polynomial.Polynomial.fit(time, means, 2)(time)
+    best, size = np.inf, 0.0
+    for cycles in np.arange(1, MIN_PERIODS + 0.01, 0.05):
+        angles = 2 * np.pi * cycles * time
+        basis = np.column_stack([np.cos(angles), np.sin(angles), np.ones_like(time), time])
+        weights = np.linalg.lstsq(basis, means)[0]
+        if (error := np.var(means - basis @ weights)) < best:
+            best, size = error, float(np.hypot(*weights[:2]) / np.sqrt(2))
+    return size if best < 0.1 * np.var(means - drift) else 0.0
 
 
-def _sharpen(signal: Array, lag: float) -> float:
-    """Tune a short lag to the strongest spectral peak, or its error would add up over the record."""
-    from scipy import fft
-
-    if len(signal) < 10 * lag:
-        return lag
-    size = fft.next_fast_len(2 * len(signal), real=True)
-    level = np.log(np.abs(fft.rfft(signal * np.hanning(len(signal)), size)) + 1e-300)
-    low = int(0.8 * size / lag)
-    peak = low + int(np.argmax(level[low:-1]))
-    before, here, after = level[peak - 1 : peak + 2]
-    if here <= max(before, after):
-        return lag
-    cycles = lag * (peak + (before - after) / (before + after - 2 * here) / 2) / size
-    return float(lag * round(cycles) / cycles) if abs(cycles - round(cycles)) < 0.1 else lag
+def _refuse_ring_down(found: Repetition) -> None:
+    sizes = envelope(found.signal, found.strongest, parts=8)
+    after = sizes[np.argmax(sizes) :]
+    never_recovers = np.all(after - np.minimum.accumulate(after) <= 0.15 * after[0])
+    if len(after) > 2 and never_recovers and after[-1] < 0.5 * after[0]:
+        raise _Doubt(f"the signal dies away to {after[-1] / after[0]:.0%} of its size, as a ring-down does")
 
 
-def _lines(signal: Array, lag: float) -> tuple[Array, Array]:
-    """Return the RMS of each harmonic of the lag, from 0 up, and of the noise near it, over the signal's."""
-    from scipy import ndimage
-    from scipy.signal import zoom_fft
-
-    repeats = int((len(signal) + 0.5) / lag)
-    whole = signal[: round(repeats * lag)]
-    orders = int(lag / 2) + 1
-    # The chirp z-transform puts a bin on every harmonic, though the lag is no whole number of samples.
-    power = np.abs(zoom_fft(whole - whole.mean(), [0, orders / lag], orders * repeats, fs=1)) ** 2
-    power = power.reshape(orders, repeats) / (power[: len(whole) // 2 + 1].sum() or 1)
-    lines, between = power[:, 0], np.median(power[:, 1:], axis=1)
-    near = (between + np.concatenate([between[:1], between[:-1]])) / 2
-    noise = np.maximum(near, ndimage.median_filter(between, size=2 * (16 // repeats) + 1, mode="mirror"))
-    lines[0] = 0
-    return np.sqrt(lines), np.sqrt(noise)
-
-
-def _periods_in_lag(amplitudes: Array) -> int | None:
-    """Return the common divisor of the harmonics present, or None if they have no credible one."""
-    if not amplitudes.any():
-        return None
-    strong = np.flatnonzero(amplitudes >= _STRONG_LINE * amplitudes.max())
-    divisor = int(np.gcd.reduce(strong))
-    # Sharp edges alias into stray lines all over the band, and the strongest lie in its upper half.
-    orders = np.arange(len(amplitudes))
-    stray = amplitudes[(orders % divisor > 0) & (orders > len(orders) / 2)].max(initial=0)
-    present = np.flatnonzero(amplitudes >= max(_WEAKEST_LINE * amplitudes.max(), 1.5 * stray))
-    # A weak line is the fundamental only if the strong ones are its harmonics; any other is interference.
-    if len(below := present[divisor % present == 0]):
-        return int(below[0])
-    return divisor if strong[0] <= 4 * divisor else None
-
-
-def _fit_frequency(signal: Array, frequency: float, amplitudes: Array) -> float:
-    """Refine a frequency in cycles a sample by Gauss-Newton steps on a trend plus harmonics."""
-    count = len(signal)
-    orders = np.argsort(amplitudes)[::-1]
-    orders = orders[
-        (orders > 0) & (orders * frequency <= 0.5) & (amplitudes[orders] > 1e-5 * amplitudes.max())
-    ]
-    orders = orders[: max(2, min(_FIT_BUDGET // count, count // 5, 256))]
-    time = np.linspace(-1, 1, count)
-    # The taper keeps whatever the model leaves out from leaking in through the record's ends.
-    taper = np.sin(np.pi / 2 * np.minimum(1, 3 * (1 - np.abs(time))))
-    trend = np.vander(time, 3).T * taper
-    target = signal * taper
-    cycles = frequency * (count - 1)
-    for _ in range(8):
-        angles = np.pi * cycles * np.outer(orders, time)
-        cosines, sines = np.cos(angles) * taper, np.sin(angles) * taper
-        basis = np.vstack([cosines, sines, trend])
-        inverse = np.linalg.pinv(basis @ basis.T, hermitian=True)
-        weights = inverse @ (basis @ target)
-        a, b = weights[: 2 * len(orders)].reshape(2, -1) * orders
-        change = np.pi * time * (b @ cosines - a @ sines)
-        change -= inverse @ (basis @ change) @ basis
-        step = float(np.clip(change @ target / (change @ change or 1), -0.2, 0.2))
-        cycles += step
-        if abs(step) < 1e-8 * cycles:
-            break
-    return float(cycles / (count - 1))
+def _caution(spectrum: _Spectrum, found: Repetition) -> str:
+    amplitudes = found.amplitudes / found.amplitudes.max()
+    if not found.has_first:
+        # Any two lines have a common divisor; only neighbours, such as 2 and 3, make it credible.
+        strong = amplitudes > _FAINT
+        if not np.any(strong[1:] & strong[:-1]):
+            raise _Doubt("the signal has no line at the common divisor of its lines")
+        return "the signal has no line there"
+    # Sidebands lie close to their line, drift low in the band, and aliases of sharp edges high in it.
+    lowest = max(4 * spectrum.bin, min(24 * spectrum.bin, found.frequency / 5))
+    related = [it for it in spectrum.lines if spectrum.harmonic_of(found.frequency, it, slack=0.1)]
+    others = [it for it in spectrum.lines if it not in related and lowest < it.frequency < 0.25]
+    share = others[0].amplitude / related[0].amplitude if others and related else 0.0
+    if spectrum.is_mains(found.frequency):
+        if share > 0.1:
+            return "that may be mains hum, as other lines are not its harmonics"
+        if amplitudes[1] < _STRONG:
+            return "the weak line there may be mains hum"
+    elif share > _STRONG and not spectrum.is_mains(others[0].frequency):
+        return "a strong line is not its harmonic"
+    return ""

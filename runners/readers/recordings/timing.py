@@ -1,106 +1,119 @@
 """The sample rate, from a time column, a header and the caller, which must agree."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..tables.labels import Label, StatedRate
+from ....blocks.base.arrays import Array
+from ..tables.headings import Label
+from ..tables.labels import StatedRate
 from ..tables.units import seconds
+from .columns import Samples
+from .resampling import Timed, even_grid, interpolate, place_in_time
+from .spacing import refuse_falling
 
-Array = NDArray[np.float64]
-
-_JITTER = 0.1  # of a step
 _AGREEMENT = 1e-3
+_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
+_EPOCH_NANOSECONDS = (1.2e18, 2.5e18)  # the years 2008 to 2049; no other unit gives times this large
 
 
-def uniform_step(times: Array, line_numbers: Sequence[int]) -> tuple[float, float]:
-    """Return the step of a uniform grid whose times were rounded in print, and its relative error."""
-    index = np.arange(len(times), dtype=float)
-    steps = np.diff(times)
-    span = times[-1] - times[0]
-    rough = span / len(steps)
-    if span <= 0 or steps.min() < 0:
-        at = int(np.argmin(steps)) + 1
-        raise ValueError(f"line {line_numbers[at]}: the time does not increase; keep one sweep in the file")
-    rounding = _rounding(times)
-    weights = (rounding + _JITTER * rough) ** -2.0
-    index -= np.average(index, weights=weights)
-    elapsed = times - times[0]
-    elapsed -= np.average(elapsed, weights=weights)
-    step = float(np.sum(weights * index * elapsed) / np.sum(weights * index**2))
-    excess = np.abs(elapsed - step * index) - 0.6 * rounding - _JITTER * step
-    usual = float(np.median(steps))
-    # A lone lost sample can hide within the rounding, but rounding makes odd steps again and again.
-    odd = np.count_nonzero(np.abs(steps - usual) > 0.75 * usual)
-    if excess.max() > 0 or 0 < odd <= 2:
-        at = int(np.argmax(np.abs(steps - usual) - rounding[1:] * (odd > 2))) + 1
-        raise ValueError(
-            f"line {line_numbers[at]}: the time is not uniform (a step of {steps[at - 1]:.6g} among steps "
-            f"of {usual or rough:.6g}); resample the recording, or cut it at the gap"
-        )
-    return step, float(np.abs(elapsed - step * index).max() * 2 / span)
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """Evenly spaced columns, their rate in Hz, and what was done to get them."""
+
+    columns: list[Array]
+    rate: float
+    note: str = ""
 
 
-def _rounding(times: Array) -> Array:
-    """Return the size of each time's last printed digit, for fixed decimals or fixed significant digits."""
-    decade = 10.0 ** np.floor(np.log10(np.maximum(np.abs(times), 1e-30)))
-    some = slice(None, None, max(1, len(times) // 997) | 1)
-
-    def last_digit(values: Array) -> float:
-        for digits in range(16):
-            scaled = values * 10.0**digits
-            if np.allclose(scaled, np.round(scaled), rtol=1e-14, atol=0):
-                return 10.0**-digits
-        return 0.0
-
-    return np.maximum(last_digit(times[some]), decade * last_digit(times[some] / decade[some]))
-
-
-def rate_of_axis(
-    axis: Array, label: Label, line_numbers: Sequence[int], stated: StatedRate | None, given: float | None
-) -> float:
-    """Return the sample rate of a recording that has a column of times or sample numbers."""
-    step, error = uniform_step(axis, line_numbers)
+def sample_evenly(
+    samples: Samples, label: Label, from_clock: bool, stated: StatedRate | None, given: float | None
+) -> Sampled:
+    """Return the columns at an even rate, given that the last holds times or sample numbers."""
+    *columns, axis = samples.columns
+    refuse_falling(axis, samples.place)
+    whole = not np.any(axis[:: max(1, len(axis) // 10_007) | 1] % 1) and not np.any(axis[:1000] % 1)
     scale = seconds(label.unit)
-    whole = not np.any(axis % 1)
-    if label.is_index or (scale is None and whole and math.isclose(step, 1)):
-        if given is None and stated is not None:
-            return stated.hertz / step
-        return rate_without_axis(stated and StatedRate(stated.hertz / step, stated.tolerance), given)
+    if label.is_index or (scale is None and whole and axis[-1] - axis[0] == len(axis) - 1 and _counts(axis)):
+        stride = _stride_of_index(axis, samples)
+        return Sampled(
+            columns, rate_without_axis(stated and StatedRate(stated.hertz / stride, stated.tolerance), given)
+        )
+    timed = place_in_time(axis, columns, samples.place, from_clock)
+    if scale is None and _EPOCH_NANOSECONDS[0] < axis[0] < _EPOCH_NANOSECONDS[1]:
+        scale = 1e-9
     if scale is None:
-        scale = _unstated_scale(step, label, whole, given or (stated.hertz if stated else None))
-    rate = 1 / (step * scale)
+        scale = _unstated_scale(timed, label, whole, given or (stated.hertz if stated else None))
+    rate = _agreed_rate(timed, 1 / (timed.step * scale), stated, given)
+    if timed.times is None:
+        return Sampled(timed.columns, rate, timed.remark)
+    grid = even_grid(timed.times, 1 / (rate * scale))
+    resampled = [interpolate(timed.times, column, grid) for column in timed.columns]
+    return Sampled(resampled, rate, f"{timed.remark}; resampled at {rate:.6g} Hz")
+
+
+def _counts(axis: Array) -> bool:
+    return bool(np.all(axis[1:] > axis[:-1]))
+
+
+def _stride_of_index(axis: Array, samples: Samples) -> float:
+    stride = float(np.median(np.diff(axis[:1000])))
+    for first in range(0, len(axis) - 1, 1 << 16):
+        steps = np.diff(axis[first : first + (1 << 16) + 1])
+        for at in first + np.flatnonzero((np.abs(steps - stride) > 0.1 * stride) | (steps == 0))[:1]:
+            raise ValueError(
+                f"{samples.place(at + 1)}: sample number {axis[at + 1]:.12g} follows {axis[at]:.12g}, so "
+                "samples are missing or repeated; cut the recording there"
+            )
+    return stride
+
+
+def _agreed_rate(timed: Timed, rate: float, stated: StatedRate | None, given: float | None) -> float:
     if given is not None:
-        if abs(given / rate - 1) > max(_AGREEMENT, error):
+        # A solver's steps can be resampled at any rate that loses little of them.
+        if abs(given / rate - 1) > max(_AGREEMENT, timed.tolerance) and not (timed.free and given > rate / 4):
             raise ValueError(
                 f"`sample_rate` is {given:g} Hz but the time column gives {rate:g} Hz; leave it out"
             )
-        return given
-    if stated and abs(stated.hertz / rate - 1) > max(stated.tolerance, error):
+        return given if timed.times is not None or not timed.remark else rate
+    if stated is None or timed.free:
+        return rate
+    mismatch = abs(stated.hertz / rate - 1)
+    if mismatch > max(stated.tolerance, timed.tolerance) and not timed.remark:
         raise ValueError(
             f"the header states {stated.hertz:g} Hz but the time column gives {rate:g} Hz; "
             f"give `sample_rate` as {rate:g} if the column is right"
         )
-    return stated.hertz if stated and abs(stated.hertz / rate - 1) <= error else rate
+    return stated.hertz if mismatch <= timed.tolerance and not timed.remark else rate
 
 
-def _unstated_scale(step: float, label: Label, whole: bool, known_rate: float | None) -> float:
+def _unstated_scale(timed: Timed, label: Label, whole: bool, known_rate: float | None) -> float:
     """Return the unit of a time column that names none: seconds, unless a known rate shows another."""
-    if known_rate is not None:
-        return min((1.0, 1e-3, 1e-6, 1e-9), key=lambda scale: abs(math.log(known_rate * step * scale)))
-    if label.unit or whole:
-        unit = f"the unknown unit {label.unit!r}" if label.unit else "whole numbers and no unit"
-        raise ValueError(f"the time column has {unit}; give `sample_rate` in Hz")
-    return 1.0
+    unknown = bool(label.unit) or whole
+    if known_rate is None:
+        if unknown:
+            unit = f"the unknown unit {label.unit!r}" if label.unit else "whole numbers and no unit"
+            raise ValueError(
+                f"the time column steps by {timed.step:.6g} and has {unit}; give `sample_rate` in Hz"
+            )
+        return 1.0
+    tick = 1 / (known_rate * timed.step)
+    nearest = min(_UNITS, key=lambda scale: abs(math.log(tick / scale)))
+    if abs(nearest / tick - 1) <= max(_AGREEMENT, timed.tolerance):
+        return nearest
+    # Whole numbers may be the ticks of any clock, so only the known rate gives them a size.
+    return tick if unknown else 1.0
 
 
-def rate_without_axis(stated: StatedRate | None, given: float | None) -> float:
-    """Return the sample rate of a recording that has no times."""
+def rate_without_axis(stated: StatedRate | None, given: float | None, ramp: Label | None = None) -> float:
+    """Return the sample rate of a recording that has no times; `ramp` labels a column that might be them."""
     if given is None:
         if stated is None:
-            raise ValueError("the file has no time column and states no rate; give `sample_rate` in Hz")
+            problem = "found no time column and no sample rate in the file; give `sample_rate` in Hz"
+            if ramp:
+                problem += f", or `time_column` if {ramp.heading or 'the first column'!r} holds times"
+            raise ValueError(problem)
         return stated.hertz
     if stated and abs(given / stated.hertz - 1) > stated.tolerance:
         raise ValueError(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from .cells import is_clock, is_missing, is_number, is_value, proven_mark, split
 
 _ONE_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
-_NOT_TWO_INTEGERS = re.compile(r"^-0,|,0\d|[eE]|^[^,]*$")
+_NOT_TWO_INTEGERS = re.compile(r"^-0,|,0\d|[eE]")
 
 
 def find_separator(sample: Sequence[str], heading: str, decimal: str | None) -> str | None:
@@ -51,13 +51,18 @@ def _is_two_columns(sample: list[str], heading: str, decimal: str | None) -> boo
     names = split(heading, ",")
     if len(names) == 2 and not heading.startswith("#") and ", " not in heading:
         return True
-    if any(_NOT_TWO_INTEGERS.search(line) for line in sample):
+    # A log's first and last lines may be cut anywhere, so they prove nothing.
+    inner = sample[1:-1] if len(sample) > 5 else sample
+    pairs = [line for line in inner if "," in line] or [line for line in sample if "," in line]
+    if any(map(_NOT_TWO_INTEGERS.search, pairs)):
         return False
-    first = [int(line.partition(",")[0]) for line in sample]
-    if len(first) > 3 and all(a < b for a, b in pairwise(first)):
+    first = [int(line.partition(",")[0]) for line in pairs]
+    if len(first) > 3 and len(pairs) > 0.9 * len(inner) and all(a < b for a, b in pairwise(first)):
         return True
+    if len(inner) - len(pairs) > 0.02 * len(inner):  # whole numbers, written without decimals
+        return False
     raise ValueError(
-        f"{sample[0]!r} may be one number or two; give `decimal` as ',' for one or as '.' for two"
+        f"{pairs[0]!r} may be one number or two; give `decimal` as ',' for one or as '.' for two"
     )
 
 

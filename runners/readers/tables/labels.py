@@ -1,21 +1,15 @@
-"""What a recording's header says: the columns' names and units, and the sample rate."""
+"""What a table's header says: the columns' names and units, and the sample rate."""
 
 import re
 from dataclasses import dataclass
 from decimal import Decimal
 
 from .cells import is_number, lone_number, split
+from .headings import Label, is_unit, parse_heading
 from .table import Table
 from .units import NUMBER, hertz, seconds
 
-_TIME = re.compile(
-    r"(?:t|x|x[-_ ]?(?:axis|value)|(?:\w+[ _])?(?:time(?:stamp)?|zeit|temps|tiempo|tempo|tijd)(?:[ _]\w+)*"
-    r"|elapsed|seconds?|millis|micros|[mu]s)",
-    re.IGNORECASE,
-)
-_INDEX = re.compile(r"sequence|counter|index|idx|samples?(?:[ _]?(?:no\.?|number|index|#))?|n|no\.?|#", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|[mμuknp]?(?:[VAWNmg]|Pa)|(?i:volts?|amp(?:ere)?s?|value|sequence|counter)|")
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.+?)(?:\s*/\s*|_|,? in |,? )(\w+)")
 _STATED = re.compile(
     r"(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan rate|\bfs)"
     r"|sampl(?:e|ing)[ _]?(?:interval|period)|\b(?:x[ _]?)?increment|delta[ _]?[xt]|\bdt|\btinc)"
@@ -24,23 +18,6 @@ _STATED = re.compile(
     re.IGNORECASE,
 )
 _METADATA_LINES = 40
-
-
-@dataclass(frozen=True)
-class Label:
-    """A column's heading, whole and taken apart."""
-
-    heading: str = ""
-    name: str = ""
-    unit: str = ""
-
-    @property
-    def is_index(self) -> bool:
-        return bool(_INDEX.fullmatch(self.name) or _INDEX.fullmatch(self.unit))
-
-    @property
-    def is_time(self) -> bool:
-        return not self.is_index and bool(_TIME.fullmatch(self.name) or seconds(self.unit))
 
 
 @dataclass(frozen=True)
@@ -60,13 +37,15 @@ def find_labels(table: Table) -> dict[int, Label]:
     rows = [_heading_cells(line, table) for line in lines[-3:]]
     blank = [""] * len(columns)
     names, units = blank, blank
-    if rows and any(rows[-1]) and all(_UNIT.fullmatch(cell) or seconds(cell) for cell in rows[-1]):
+    if rows and any(rows[-1]) and all(_UNIT.fullmatch(cell) or is_unit(cell) for cell in rows[-1]):
         units = rows.pop()
-    if rows and (not any(map(is_number, rows[-1])) or _label(rows[-1][0], "").is_time):
+    if rows and (not any(map(is_number, rows[-1])) or parse_heading(rows[-1][0], "").is_time):
         names = rows[-1]
     if not any(names):
         names = units
-    labels = {index: _label(name, unit) for index, name, unit in zip(columns, names, units, strict=True)}
+    labels = {
+        index: parse_heading(name, unit) for index, name, unit in zip(columns, names, units, strict=True)
+    }
     return {index: _with_stated_unit(label, index, table) for index, label in labels.items()}
 
 
@@ -75,7 +54,7 @@ def _is_note(line: str, table: Table) -> bool:
     if table.separator is None or len(table.columns) < 2:
         return False
     first, *others = split(line, table.separator)
-    label = _label(first, "")
+    label = parse_heading(first, "")
     return not (any(others) or label.is_time or label.is_index or label.unit or _UNIT.fullmatch(first))
 
 
@@ -94,18 +73,6 @@ def _heading_cells(line: str, table: Table) -> list[str]:
     if len(cells) <= columns[-1] or (len(columns) == 1 and _STATED.search(" ".join(cells[:2] or [line]))):
         return [""] * len(columns)
     return [cells[index] for index in columns]
-
-
-def _label(heading: str, unit: str) -> Label:
-    name = heading
-    if match := _NAME_AND_UNIT.fullmatch(heading):
-        if match[2] is not None and not unit:
-            name, unit = match[1] or heading, match[2]
-        elif match[4] and not unit and _TIME.fullmatch(match[3]) and seconds(match[4]):
-            name, unit = match[3], match[4]
-    if not unit and _TIME.fullmatch(name) and seconds(name):
-        unit = name
-    return Label(heading, name, unit.strip("()[] "))
 
 
 def _with_stated_unit(label: Label, index: int, table: Table) -> Label:

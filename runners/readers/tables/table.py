@@ -1,23 +1,41 @@
-"""Finding the block of numbers in a text file, and reading it."""
+"""Reading the block of numbers in a text file."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .cells import is_missing, is_value, split, to_number
-from .dialect import find_marks, find_separator
+from ....blocks.base.arrays import Array
+from ...output import progress_bar
+from .cells import is_value, split, to_number
+from .layout import find_layout
 
-MAX_PREAMBLE_LINES = 10_000
-_SAMPLE_LINES = 200
-_SAMPLE_CHARACTERS = 100_000
-_CHUNK_CHARACTERS = 500_000
-_STARTS = frozenset("0123456789+-")
-_NOT_DATA = re.compile(r'[\s,;|"]*(?:$|#(?![A-Z/0]+[!?]|N/A)|%|//)')
+_CHUNK_CHARACTERS = 250_000
+Item = TypeVar("Item")
+
+
+class Picked(Sequence[Item]):
+    """The items of a sequence at rising indices, without a copy."""
+
+    def __init__(self, items: Sequence[Item], indices: Sequence[int]) -> None:
+        self._items, self._indices = items, indices
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, at: int) -> Item: ...
+    @overload
+    def __getitem__(self, at: slice) -> list[Item]: ...
+    def __getitem__(self, at: int | slice) -> Item | list[Item]:
+        if not isinstance(at, slice):
+            return self._items[self._indices[at]]
+        indices = self._indices[at]
+        if indices and indices[-1] - indices[0] == len(indices) - 1:
+            return list(self._items[indices[0] : indices[-1] + 1])
+        return [self._items[index] for index in indices]
 
 
 @dataclass(frozen=True)
@@ -25,7 +43,7 @@ class Table:
     """The lines of data in a file, and how they are written."""
 
     preamble: list[str]
-    lines: list[str]
+    lines: Sequence[str]
     line_numbers: Sequence[int]
     separator: str | None
     marks: dict[int, str]
@@ -40,35 +58,52 @@ class Table:
     def cells(self, row: int) -> list[str]:
         return split(self.lines[row], self.separator)
 
-    def read(self, columns: Sequence[int]) -> NDArray[np.float64]:
+    def read(self, columns: Sequence[int], rows: range | None = None) -> Array:
         """Return the columns' values, one row a line, with NaN for missing ones."""
-        step = max(1, _CHUNK_CHARACTERS // len(self.lines[-1]))
-        rows = range(len(self.lines))
-        return np.concatenate([self._read_chunk(rows[at : at + step], columns) for at in rows[::step]])
+        return np.concatenate([values for _, values in self._chunks(columns, rows)])
 
-    def _read_chunk(self, rows: range, columns: Sequence[int]) -> NDArray[np.float64]:
+    def read_columns(self, columns: Sequence[int], rows: range | None = None) -> list[Array]:
+        """Return the same as one array for each column, with no more memory than they take."""
+        arrays = [np.empty(len(self.lines if rows is None else rows)) for _ in columns]
+        for start, values in self._chunks(columns, rows):
+            for array, column in zip(arrays, values.T, strict=True):
+                array[start : start + len(column)] = column
+        return arrays
+
+    def _chunks(self, columns: Sequence[int], rows: range | None) -> Iterator[tuple[int, Array]]:
+        rows = range(len(self.lines)) if rows is None else rows
+        step = max(1, _CHUNK_CHARACTERS // len(self.lines[rows[-1]]))
+        with progress_bar(len(rows), "lines") as bar:
+            for start in range(0, len(rows), step):
+                yield start, self._read_chunk(rows[start : start + step], columns)
+                bar.update(step)
+
+    def _read_chunk(self, rows: range, columns: Sequence[int]) -> Array:
         """Let NumPy read regular lines; go cell by cell only where it cannot."""
         lines = self.lines[rows.start : rows.stop]
         marks = {self.marks[index] for index in columns}
-        separator = self.separator
-        widths = {line.count(separator) if separator else len(line.split()) for line in lines}
-        if marks == {","} and separator != ",":
-            # A point can only group thousands here, and NumPy must not take it for the decimal mark.
-            lines = "\n".join(lines).replace(".", "?").replace(",", ".").split("\n")
-        elif marks != {"."}:
-            widths.clear()
-        if len(widths) == 1:
-            self._read_row(rows[-1], columns)
+        if marks == {"."} or (marks == {","} and self.separator != ","):
             with suppress(ValueError):
-                values = np.loadtxt(
-                    lines, delimiter=separator, usecols=columns, quotechar='"', comments=None, ndmin=2
-                )
+                self._read_row(rows[-1], lines[-1], columns)
+                values = self._load(lines, columns, marks.pop())
                 if len(values) == len(rows):
                     return values
-        return np.array([self._read_row(row, columns) for row in rows])
+        return np.array([self._read_row(row, line, columns) for row, line in zip(rows, lines, strict=True)])
 
-    def _read_row(self, row: int, columns: Sequence[int]) -> list[float]:
-        cells = self.cells(row)
+    def _load(self, lines: Sequence[str], columns: Sequence[int], mark: str) -> Array:
+        width = len(split(lines[-1], self.separator))
+        if mark == ",":
+            # A point can only group thousands here, and NumPy must not take it for the decimal mark.
+            lines = "\n".join(lines).replace(".", "?").replace(",", ".").split("\n")
+        # With a field for every cell, NumPy refuses a line of another width, which `usecols` would pass.
+        wanted = set(columns)
+        fields = np.dtype([(str(at), float if at in wanted else "U2") for at in range(width)])
+        cells = np.loadtxt(lines, fields, delimiter=self.separator, quotechar='"', comments=None, ndmin=1)
+        # Two characters take the room of one float, so the fields line up as a matrix.
+        return cells.view(float).reshape(-1, width)[:, columns]
+
+    def _read_row(self, row: int, line: str, columns: Sequence[int]) -> list[float]:
+        cells = split(line, self.separator)
         needed = next(reversed(self.marks)) + 1
         try:
             # Between spaces an empty cell leaves no trace, and shifts the cells after it.
@@ -81,95 +116,16 @@ class Table:
         return values
 
 
-def find_table(lines: list[str], decimal: str | None, line_numbers: Sequence[int] | None = None) -> Table:
-    """Separate the data from the preamble above, the footer below, and blank and comment lines."""
-    line_numbers = line_numbers or range(1, len(lines) + 1)
-    kept = [at for at, line in enumerate(lines) if line[:1] in _STARTS or not _NOT_DATA.match(line)]
-    longest = max((len(lines[at]) for at in kept[-50:]), default=1)
-    count = max(8, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // longest))
-    sample = [lines[at] for at in kept[:: max(1, len(kept) // count)]]
-    separator = find_separator(sample, _heading(lines), decimal)
-    columns = _numeric_columns([split(line, separator) for line in sample])
-
-    first = _first_row((split(lines[at], separator) for at in kept[:MAX_PREAMBLE_LINES]), columns, separator)
-    last = len(kept) - 1
-    while _is_footer(split(lines[kept[last]], separator), columns) and last > first:
-        last -= 1
-    body = kept[first : last + 1]
-    preamble = [line for line in lines[: body[0]] if line.strip(' \t,;|"')]
-    rows = [split(lines[at], separator) for at in body[:: max(1, len(body) // count)]]
+def find_table(lines: Sequence[str], decimal: str | None, line_numbers: Sequence[int] | None = None) -> Table:
+    """Return the block of numbers among the lines, which are numbered from 1 unless `line_numbers` says."""
+    layout = find_layout(lines, decimal)
+    separator = layout.separator
+    preamble = [line for line in lines[: layout.body[0]] if line.strip(' \t,;|"')]
     return Table(
         preamble,
-        [lines[at] for at in body],
-        [line_numbers[at] for at in body],
+        Picked(lines, layout.body),
+        Picked(line_numbers or range(1, len(lines) + 1), layout.body),
         separator,
-        find_marks(rows, columns, separator, decimal),
-        max([columns[-1] + 1] + [len(split(line, separator)) for line in preamble[-2:] if separator]),
+        layout.marks,
+        max([max(layout.marks) + 1] + [len(split(line, separator)) for line in preamble[-2:] if separator]),
     )
-
-
-def _heading(lines: list[str]) -> str:
-    above = ""
-    for line in lines[:MAX_PREAMBLE_LINES]:
-        if re.match(r"\s*[+-]?\d", line):
-            break
-        above = line.strip() or above
-    return above
-
-
-def _numeric_columns(rows: list[list[str]]) -> list[int]:
-    """Return the columns that hold values, judged where possible by the rows that have no labels."""
-    rows = [row for row in rows if any(map(is_value, row))]
-    if not rows:
-        raise ValueError("the file holds no table of numbers")
-    unlabelled = [row for row in rows if all(is_value(cell) or is_missing(cell) for cell in row)]
-    if len(unlabelled) > 1 or len(rows) < 4:
-        rows = unlabelled or rows
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-    labelled = Counter(
-        k for row in rows for k, cell in enumerate(row) if not (is_value(cell) or is_missing(cell))
-    )
-    filled = {k for row in rows if len(row) == width for k, cell in enumerate(row) if cell}
-    columns = sorted(k for k in filled if labelled[k] <= len(rows) / 2)
-    if not columns:
-        raise ValueError("the file holds no table of numbers")
-    return columns
-
-
-def _first_row(rows: Iterable[list[str]], columns: list[int], separator: str | None) -> int:
-    """Return where the data starts: lines with labels beside the numbers count if they lead into it."""
-    start = None
-    for at, cells in enumerate(rows):
-        if not _is_data(cells, columns, separator):
-            start = None
-            continue
-        start = at if start is None else start
-        if not any(cells[: columns[0]]) or at - start > 50:
-            break
-    if start is None:
-        raise ValueError(f"no table of numbers starts in the first {MAX_PREAMBLE_LINES:,} lines")
-    return start
-
-
-def _is_data(cells: list[str], columns: list[int], separator: str | None) -> bool:
-    """Tell the first line of data from a preamble's, without passing over one that has a bad cell."""
-    if len(cells) <= columns[-1]:
-        return len(cells) > 2 and all(map(is_value, cells))
-    if separator is None and not all(is_value(cell) or is_missing(cell) for cell in cells[columns[0] :][:2]):
-        return False
-    lead = cells[columns[0]]
-    return is_value(lead) or (
-        all(is_missing(cells[k]) or is_value(cells[k]) for k in columns) and _has_data(cells, columns)
-    )
-
-
-def _has_data(cells: list[str], columns: list[int]) -> bool:
-    return any(cells[k].strip("-") for k in columns)
-
-
-def _is_footer(cells: list[str], columns: list[int]) -> bool:
-    """A footer, such as a row of totals, has a label or nothing where the data has its first number."""
-    if len(cells) <= columns[0]:
-        return True
-    lead = cells[columns[0]]
-    return not (is_value(lead) or is_missing(lead))

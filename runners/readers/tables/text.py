@@ -1,28 +1,23 @@
-"""From a file's bytes to lines of text."""
+"""From a file to lines of text."""
 
-import codecs
 import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-MAX_BYTES = 500_000_000
+from ..binary.formats import format_of, wide_encoding
+from ..binary.workbook import read_sheets
+from .choice import Choices
+from .lines import Lines
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'", "\ufeff\u200b\u200e\u200f")
+MAX_BYTES = 500_000_000
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_NUMBER_CELL = re.compile(r"(?:^|\t)-?\d[\d.,e+-]*$", re.MULTILINE)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Refuse an empty or oversized file, and put the file's name on every refusal inside the block."""
+    """Refuse an oversized file, and put the file's name on every refusal inside the block."""
     try:
         if path.is_dir():
             raise ValueError("it is a folder; give a file name")
@@ -35,42 +30,46 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return the lines of a text file in any usual encoding and with any line ends."""
-    with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:  # a pipe has no size to check beforehand
-        raise ValueError(f"the input is over the limit of {MAX_BYTES // 10**6} MB; export a part of it")
-    text = _decode(data).rstrip("\x00\x1a")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook or an archive; save the sheet as CSV")
-    if _CONTROL.search(text, 0, 65536):
-        raise ValueError("this is a binary file of an unknown format; export it as text")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    lines = text.split("\n")
-    if not text.isascii():
-        lines = [line if line.isascii() else plain(line) for line in lines]
+def read_lines(path: Path, sheet: str | int | None = None) -> Lines:
+    """Return the lines of a text file in any usual encoding, or the rows of a workbook's sheet."""
+    kind = format_of(path)
+    if kind == "workbook":
+        return Lines(_sheet_text(read_sheets(path), sheet).encode())
+    refuse_sheet(sheet)
+    lines = Lines(_source(path) if kind == "text" else b"")
+    if kind != "text" or any(map(_CONTROL.search, lines[:100])):
+        raise ValueError("this is a binary file in no format that holds a table; export it as text")
     if not any(map(str.strip, lines)):
         raise ValueError("the file is empty")
     return lines
 
 
-def plain(text: str) -> str:
-    """Replace typographic minus signs, spaces and full-width digits by the ordinary ones."""
-    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+def refuse_sheet(sheet: str | int | None) -> None:
+    if sheet is not None:
+        raise ValueError("the file is not a workbook; leave out `sheet`")
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    head = data[:2000].rstrip(b"\0")
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so a wrong guess can only garble a label.
-        return data.decode("cp1252", errors="replace")
+def _source(path: Path) -> Path | bytes:
+    """Return the file itself if it can be read page by page, else its text as bytes that can."""
+    with path.open("rb") as file:
+        data = file.read(2000)
+        encoding = wide_encoding(data)
+        if path.is_file() and not encoding:
+            return path
+        data += file.read(MAX_BYTES)
+    if len(data) > MAX_BYTES:  # a pipe has no size to check beforehand
+        raise ValueError(f"the input is over the limit of {MAX_BYTES // 10**6} MB; export a part of it")
+    return data.decode(encoding, errors="replace").encode() if encoding else data
+
+
+def _sheet_text(sheets: dict[str, str], sheet: str | int | None) -> str:
+    if not sheets:
+        raise ValueError("the workbook is empty")
+    texts = list(sheets.values())
+    choices = Choices("sheet", "sheet", {at: (name,) for at, name in enumerate(sheets)}, titles=True)
+    if sheet is not None:
+        return texts[choices.find(sheet)]
+    # A sheet of settings has a few numbers too, but far fewer than one of samples.
+    counts = [len(_NUMBER_CELL.findall(re.sub("\t+\n", "\n", text[:100_000]))) for text in texts]
+    tables = [at for at, count in enumerate(counts) if count >= min(16, max(counts))]
+    return texts[choices.only(tables)]

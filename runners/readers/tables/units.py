@@ -4,7 +4,7 @@ import re
 
 from ....blocks.base.checks import positive
 from .cells import lone_number
-from .text import plain
+from .lines import plain
 
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)?"
 
@@ -18,8 +18,11 @@ def _prefixed(*names: str) -> dict[str, float]:
 
 _METRES = _prefixed("m", "meter", "meters", "metre", "metres")
 _METRES |= {"å": 1e-10, "angstrom": 1e-10, "micron": 1e-6, "microns": 1e-6}
-_SECONDS = _prefixed("s", "sec", "secs", "second", "seconds", "sekunden", "secondes")
-_SECONDS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "millis": 1e-3, "micros": 1e-6}
+_SECONDS = _prefixed("s", "sec", "secs", "second", "seconds", "sekunden", "secondes", "sek", "seg")
+_SECONDS |= {"millis": 1e-3, "micros": 1e-6, "nanos": 1e-9}
+_SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+_SECONDS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+_SECONDS |= {"秒": 1.0, "毫秒": 1e-3, "сек": 1.0, "с": 1.0, "мс": 1e-3, "мкс": 1e-6}
 _HERTZ = {
     prefix + name: scale
     for prefix, scale in {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}.items()  # nothing samples in millihertz
@@ -34,7 +37,10 @@ def metres(unit: str) -> float | None:
 
 def seconds(unit: str) -> float | None:
     """Return the size of a unit of time, or None if it is not one."""
-    return _SECONDS.get(unit.strip().lower())
+    unit = unit.strip().rstrip(".").lower()
+    if scaled := re.fullmatch(r"(?:[x×*] ?)?(?:10\^?|1e)(-\d\d?) ?(\D+)", unit):  # as in "10^-3 s"
+        return 10.0 ** int(scaled[1]) * _SECONDS[scaled[2]] if scaled[2] in _SECONDS else None
+    return _SECONDS.get(re.sub("[ -]", "", unit))
 
 
 def hertz(unit: str) -> float | None:

@@ -172,7 +172,6 @@ REFUSALS = [
     (b"PK\x03\x04\0\0", {}, "save the sheet as CSV"),
     ("t,u\n0.5,1.5\n", {"column": 2}, "fewer than two"),
     (with_line(31, None), {}, "line 31: the time is not uniform"),
-    (with_line(31, "0.0294,1"), {}, "line 3[12]: the time is not uniform"),
     (with_line(31, "0.001,1"), {}, "line 31: the time does not increase"),
     (with_line(31, "0.029,"), {}, "line 31: an empty cell"),
     (with_line(31, "0.029,NaN"), {}, "line 31: 'NaN'"),

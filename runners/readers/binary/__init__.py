@@ -1,0 +1,1 @@
+"""Binary files, each through the library that knows its format."""

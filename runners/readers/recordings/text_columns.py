@@ -1,0 +1,128 @@
+"""The columns of a text file or a workbook."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....blocks.base.arrays import Array
+from ..tables.cells import is_clock, is_number, is_value, split
+from ..tables.dialect import find_separator
+from ..tables.headings import Label
+from ..tables.labels import StatedRate, find_labels, find_stated_rate
+from ..tables.table import Picked, Table, find_table
+from .columns import Columns, Samples, first_unsound
+from .serial_logs import as_table, without_cut_ends
+
+_STRAY_WORD = re.compile(r"[^\d\s#:=]+ ?-?\d+[.,]\d+(e[+-]?\d+)?|-?\d+[.,]\d+ ?\D.*", re.IGNORECASE)
+_PREVIEW_RUNS, _PREVIEW_ROWS = 10, 500
+
+
+class TextColumns(Columns):
+    def __init__(self, lines: Sequence[str], decimal: str | None) -> None:
+        lines, line_numbers = as_table(lines) or _one_sample_a_line(lines)
+        table, notes = without_cut_ends(find_table(lines, decimal, line_numbers))
+        _refuse_damaged_start(table)
+        super().__init__(find_labels(table))
+        self._table = table
+        self.notes += notes
+        first = table.cells(0)
+        self.clocks = {index for index in self.labels if index < len(first) and is_clock(first[index])}
+        for index in self.clocks:
+            self.labels[index] = Label(self.labels[index].heading, "time", "s")
+
+    def stated_rate(self, index: int) -> StatedRate | None:
+        return find_stated_rate(self._table)
+
+    def preview(self, index: int) -> Array:
+        rows = range(len(self._table.lines))
+        if len(rows) <= _PREVIEW_RUNS * _PREVIEW_ROWS:
+            return self._table.read([index])[:, 0]
+        starts = np.linspace(0, len(rows) - _PREVIEW_ROWS, _PREVIEW_RUNS).astype(int)
+        return np.concatenate([self._table.read([index], rows[at : at + _PREVIEW_ROWS]) for at in starts])[
+            :, 0
+        ]
+
+    def read(self, indices: Sequence[int], timed: bool) -> Samples:
+        table, rows = self._table, self._filled_rows(indices[0])
+        if len(rows) < 2:
+            raise ValueError("the file holds fewer than two samples")
+        columns = table.read_columns(indices, rows)
+        line_numbers = Picked(table.line_numbers, rows)
+        for index, values in zip(indices, columns, strict=True):
+            if (row := first_unsound(values)) is not None:
+                cell = table.cells(rows[row])[index]
+                raise ValueError(
+                    f"line {line_numbers[row]}: {repr(cell) if cell else 'an empty cell'} in column "
+                    f"{index + 1} is not a finite sample; fill it in, or cut the recording there"
+                )
+        if not timed:
+            _refuse_blank_lines(line_numbers)
+        elif indices[-1] in self.clocks:
+            # A time with no hours starts again each hour.
+            cycle = 86400 if table.cells(0)[indices[-1]].count(":") > 1 else 3600
+            columns[-1] = np.round(np.unwrap(columns[-1], period=cycle), 9)
+        return Samples(columns, lambda row: f"line {line_numbers[row]}")
+
+    def _filled_rows(self, index: int) -> range:
+        """Return the rows from a column's first filled cell to its last."""
+
+        def is_empty(row: int) -> bool:
+            return self._table.cells(row)[index : index + 1] == [""]
+
+        start, stop = 0, len(self._table.lines)
+        while start < stop and is_empty(start):
+            start += 1
+        while start < stop and is_empty(stop - 1):
+            stop -= 1
+        return range(start, stop)
+
+
+def _one_sample_a_line(lines: Sequence[str]) -> tuple[Sequence[str], Sequence[int] | None]:
+    """Turn a recording saved as one row into a column, keeping the row's line number."""
+    if len(lines) > 100:
+        return lines, None
+    lines = list(lines)
+    at = max(range(len(lines)), key=lambda k: len(lines[k]))
+    separator = find_separator([lines[at]], "", ".")
+    cells = split(lines[at].rstrip(" \t,;|"), separator)
+    others = [split(line, separator) for line in lines[:at] + lines[at + 1 :] if line.strip()]
+    if len(cells) < 3 or not all(map(is_number, cells[1:3])) or any(map(_could_be_data, others)):
+        return lines, None
+    # The tab keeps a decimal comma from being taken for a separator.
+    column = [f"{cell or 'NaN'}\t" for cell in cells]
+    return lines[:at] + column, [*range(1, at + 1), *[at + 1] * len(column)]
+
+
+def _could_be_data(cells: list[str]) -> bool:
+    return is_value(cells[0]) or sum(map(is_value, cells[:8])) > 1
+
+
+def _refuse_damaged_start(table: Table) -> None:
+    """A first sample with a stray word in it must not pass for the header, and hide the real one."""
+    if not table.preamble:
+        return
+    cells = split(table.preamble[-1], table.separator or ("\t" if table.columns == [0] else None))
+    if len(cells) <= table.columns[-1] or find_stated_rate(replace(table, preamble=table.preamble[-1:])):
+        return
+    lead, *others = (cells[index] for index in table.columns)
+    # A lone heading such as "3.3 V" is a name, unless its number is written like the samples.
+    like_data = _decimals(lead) == _decimals(table.cells(0)[table.columns[0]]) > 1
+    suspect = len(table.preamble) > 1 or others or like_data
+    if suspect and all(map(is_number, others)) and _STRAY_WORD.fullmatch(lead):
+        raise ValueError(f"line {table.line_numbers[0] - 1}: {lead!r} is not a number; correct the line")
+
+
+def _decimals(cell: str) -> int:
+    return max(map(len, re.findall(r"[.,](\d+)", cell)), default=0)
+
+
+def _refuse_blank_lines(line_numbers: Sequence[int]) -> None:
+    """With no times to check, a blank line among the values may be a lost sample."""
+    if line_numbers[-1] - line_numbers[0] in (0, len(line_numbers) - 1):
+        return
+    steps = np.diff(line_numbers[:])
+    if steps.min() != steps.max():
+        line = line_numbers[int(np.argmax(steps))] + 1
+        raise ValueError(f"line {line}: it has no value, so a sample may be missing; fill it in or delete it")
