@@ -158,11 +158,11 @@ class Trace(SourceBlock):
         self.omega = None if omega is None else frequency_like("omega", omega)
         times = np.arange(samples.size) * self.interval
         if self.omega is None:
-            self._spline = CubicSpline(times, samples)
+            self.spline = CubicSpline(times, samples)
         else:
             span = self._whole_periods(samples.size, 2 * math.pi / self.omega)
             kept = times < span - self.interval / 2
-            self._spline = CubicSpline(
+            self.spline = CubicSpline(
                 np.append(times[kept], span), np.append(samples[kept], samples[0]), bc_type="periodic"
             )
         super().__init__(**blockargs)
@@ -181,10 +181,10 @@ class Trace(SourceBlock):
         return periods * period
 
     def signal(self, t: Array) -> Array:
-        end = self._spline.x[-1]
+        end = self.spline.x[-1]
         if self.omega is None and np.max(t, initial=0) > end + self.interval / 2:
             raise ValueError(f"the recording ends at {end:g} s; run less, or give `omega` to repeat it")
-        return self._spline(t)
+        return self.spline(t)
 
     def output(self, t: float, u: Any, x: Any) -> list[float]:
         return [float(self.signal(np.asarray(t)))]

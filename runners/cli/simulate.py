@@ -56,6 +56,7 @@ def command(
     Examples:
       untilt simulate --controller windowed --frequency 50 --plot run.png
       untilt simulate --trace scope.csv --column CH1 --engine compiled
+      untilt simulate --trace rotor.tdms --column Probe --tachometer Keyphasor --engine compiled
     """
     from .. import simulation
     from ..output import save_figure
@@ -71,15 +72,16 @@ def command(
         options["signals"] = ()
     result: simulation.Simulation | simulation.Comparison
     report: dict[str, object]
+    notes = spec.recording.notes if spec.recording else ()
     if compare:
         result = simulation.compare(loops, **options)
         report = {
-            **{name: _report(run) for name, run in result.runs.items()},
+            **{name: _report(run, notes) for name, run in result.runs.items()},
             **dict.fromkeys(result.diverged),
         }
     else:
         result = simulation.simulate(loops[spec.controller], **options)
-        report = _report(result)
+        report = _report(result, notes)
         if csv:
             result.to_csv(csv)
     if plot:
@@ -90,13 +92,18 @@ def command(
         click.echo(result)
 
 
-def _report(run: "Simulation") -> dict[str, object]:
+def _report(run: "Simulation", notes: tuple[str, ...]) -> dict[str, object]:
     table = run.harmonics
     columns = ("uncontrolled_amplitude", "amplitude", "phase_shift", "rejection_db", "settling_time")
     rows = zip(*(getattr(table, name) for name in columns), strict=True)
     return {
         "frequency": run.frequency,
         "rejection_db": run.rejection_db,
+        "rejection_spread_db": run.rejection_spread_db,
+        "judged_periods": [table.judged.start + 1, table.judged.stop],
+        "recorded_periods": table.playback.recorded if table.playback else None,
+        "repeated": table.playback.repeated if table.playback else None,
+        "notes": [*notes, *table.cautions],
         "settling_time": run.settling_time,
         "diverging": table.growing,
         "findings": dict(run.findings),

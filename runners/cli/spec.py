@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 
 _EXCLUSIVE = [
     ("omega", "frequency"),
+    *(("rpm", other) for other in ("omega", "frequency")),
     ("delay", "delay_ratio"),
     *(("trace", other) for other in ("tone", "offset", "speed_ratio", "encoder")),
 ]
+_READING = ("column", "sample_rate", "decimal", "time_column", "sheet", "tachometer", "pulses_per_turn")
 _NOISE_VALUES_A_PERIOD = 100
 
 
@@ -28,6 +30,7 @@ class LoopSpec:
     controller: str = "truncated"
     omega: float | None = None
     frequency: float | None = None
+    rpm: float | None = None
     gamma: float | None = None
     gain: float | None = None
     alpha: float | None = None
@@ -56,7 +59,7 @@ class LoopSpec:
         spec = cls(**{name: value for name, value in values.items() if value not in (None, ())})
         if "column" not in options:
             return spec
-        reading = {name: options.pop(name) for name in ("column", "sample_rate", "decimal")}
+        reading = {name: options.pop(name) for name in _READING}
         if spec.trace:
             return spec._with_recording(spec.trace, reading)
         if given := [name for name, value in reading.items() if value is not None]:
@@ -71,10 +74,13 @@ class LoopSpec:
     def _with_recording(self, path: Path, reading: dict[str, Any]) -> "LoopSpec":
         from ..readers import estimate_fundamental, read_recording
 
+        speeds = [name for name in ("omega", "frequency", "rpm") if getattr(self, name) is not None]
+        if speeds and reading["tachometer"] is not None:
+            raise ValueError(f"`tachometer` gives the speed, so it conflicts with `{speeds[0]}`; give one")
         recording = read_recording(path, **reading)
-        if self.omega is not None or self.frequency is not None:
+        if speeds:
             return replace(self, recording=recording)
-        frequency = estimate_fundamental(recording.values, recording.sample_rate)
+        frequency = recording.frequency or estimate_fundamental(recording.values, recording.sample_rate)
         return replace(self, recording=recording, frequency=frequency)
 
     @property
@@ -82,6 +88,8 @@ class LoopSpec:
         """ω, rad/s."""
         from ...blocks.base.checks import frequency_like
 
+        if self.rpm is not None:
+            return 2 * math.pi * frequency_like("rpm", self.rpm) / 60
         if self.frequency is not None:
             return 2 * math.pi * frequency_like("frequency", self.frequency)
         return 1.0 if self.omega is None else frequency_like("omega", self.omega)

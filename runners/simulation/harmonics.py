@@ -1,7 +1,9 @@
 """Each harmonic of x, period by period, against no control."""
 
 import math
+import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...blocks.base.arrays import Array
 from ..engines.job import DivergenceError, Job
+from .irregular import Playback, cautions, first_settled, is_irregular, is_steady, playback_of, rms
 
 SETTLING_BAND = 0.01
 Phasors = NDArray[np.complex128]
@@ -16,7 +19,9 @@ Phasors = NDArray[np.complex128]
 
 @dataclass(frozen=True, eq=False)
 class HarmonicTable:
-    """The harmonics of x with and without control. The properties describe the last period.
+    """The harmonics of x with and without control.
+
+    The properties describe the last period, or the RMS over the settled ones if the run is irregular.
 
     A phasor c stands for |c|·sin(jωt + arg c); that of harmonic 0 is the mean. Each property is an array
     indexed by the harmonic, with NaN where the uncontrolled signal has none.
@@ -27,6 +32,8 @@ class HarmonicTable:
         uncontrolled: The same without control.
         floor: An amplitude below this is within the run's error.
         rejected: The harmonics that the controller is meant to remove.
+        irregular: Whether a recording or noise makes the periods differ.
+        playback: How much of a recording was repeated; None without one that can repeat.
     """
 
     ends: Array
@@ -34,19 +41,39 @@ class HarmonicTable:
     uncontrolled: Phasors
     floor: float
     rejected: tuple[int, ...] = (1,)
+    irregular: bool = False
+    playback: Playback | None = None
+
+    @cached_property
+    def judged(self) -> slice:
+        """The periods that the properties describe."""
+        count = len(self.ends)
+        return slice(first_settled(self._residual) if self.irregular else count - 1, count)
+
+    @property
+    def _residual(self) -> Array:
+        return np.linalg.norm(self.controlled[:, list(self.rejected)], axis=1)
 
     @property
     def amplitude(self) -> Array:
-        return np.abs(self.controlled[-1])
+        return self._size(self.controlled)
 
     @property
     def uncontrolled_amplitude(self) -> Array:
-        return np.abs(self.uncontrolled[-1])
+        return self._size(self.uncontrolled)
+
+    def _size(self, phasors: Phasors) -> Array:
+        return rms(phasors[self.judged]) if self.irregular else np.abs(phasors[-1])
 
     @property
     def ratio(self) -> Phasors:
         """Controlled over uncontrolled: 1 for a harmonic that is kept, 0 for one that is removed."""
         present = self.uncontrolled_amplitude > self.floor
+        if self.irregular:
+            # The phase is that of the cross-spectrum. The size counts what is incoherent too.
+            cross = np.sum(self.controlled[self.judged] * self.uncontrolled[self.judged].conj(), axis=0)
+            size = self.amplitude / np.where(present, self.uncontrolled_amplitude, np.nan)
+            return size * np.exp(1j * np.angle(cross))
         return np.where(present, self.controlled[-1] / np.where(present, self.uncontrolled[-1], 1), np.nan)
 
     @property
@@ -59,13 +86,30 @@ class HarmonicTable:
         """How far control takes each harmonic down; positive is down."""
         return -20 * np.log10(np.maximum(np.abs(self.ratio), np.finfo(float).eps))
 
+    def spread_db(self, harmonic: int) -> tuple[float, float]:
+        """The 10th and 90th percentiles of a harmonic's rejection in the single periods that are judged."""
+        after, before = (np.abs(it[self.judged, harmonic]) for it in (self.controlled, self.uncontrolled))
+        ratios = np.maximum(after / np.maximum(before, np.finfo(float).tiny), np.finfo(float).eps)
+        low, high = np.percentile(-20 * np.log10(ratios), [10, 90])
+        return float(low), float(high)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Why the result for a recording may mislead. `simulate` gives each as a warning."""
+        harmonic = max(self.rejected, key=lambda j: (j > 0, self.uncontrolled_amplitude[j]))
+        return cautions(self.playback, self.uncontrolled, harmonic) if self.playback else []
+
     @property
     def settling_time(self) -> Array:
         """From when each harmonic stays within 1% (of its uncontrolled size) of its last value, s.
 
-        NaN unless it has done so for three periods.
+        NaN unless it has done so for three periods. A wider scatter of the judged periods widens the band.
         """
-        outside = np.abs(self.controlled - self.controlled[-1]) > SETTLING_BAND * self.uncontrolled_amplitude
+        final, band = self.controlled[-1], SETTLING_BAND * self.uncontrolled_amplitude
+        if self.irregular and is_steady(self._residual[self.judged]):
+            final = self.controlled[self.judged].mean(axis=0)
+            band = np.maximum(band, np.abs(self.controlled[self.judged] - final).max(axis=0))
+        outside = np.abs(self.controlled - final) > band
         inside_for = np.where(outside.any(axis=0), outside[::-1].argmax(axis=0), len(self.ends))
         starts = np.append(0.0, self.ends)[len(self.ends) - inside_for]
         return np.where((inside_for >= 3) & ~np.isnan(self.ratio), starts, np.nan)
@@ -143,7 +187,14 @@ class HarmonicMeter:
             raise ValueError("the run ends before the first whole turn; raise `periods`")
         ends, phasors = self._ends[: self._turns], self._phasors[:, : self._turns]
         ends.flags.writeable = phasors.flags.writeable = False
-        return HarmonicTable(ends, phasors[0], phasors[1], self._job.accuracy * self._peak, self._rejected)
+        netlist, floor = self._job.netlist, self._job.accuracy * self._peak
+        playback = playback_of(netlist, self._job.periods * self._job.period)
+        table = HarmonicTable(
+            ends, phasors[0], phasors[1], floor, self._rejected, is_irregular(netlist), playback
+        )
+        for caution in table.cautions:
+            warnings.warn(caution, stacklevel=3)
+        return table
 
     def _refuse_divergence(self, x: Array, uncontrolled: Array) -> None:
         self._peak = max(self._peak, float(np.abs(uncontrolled).max()))

@@ -62,8 +62,19 @@ class Simulation:
 
     @property
     def rejection_db(self) -> float:
-        """How far the rejected harmonic is down in the last period; of several, the least."""
+        """How far the rejected harmonic is down; of several, the least.
+
+        It is that of the last period, or with a recording or noise, of the RMS over the settled periods.
+        """
         return float(np.fmin.reduce(self.harmonics.rejection_db[list(self.harmonics.rejected)]))
+
+    @property
+    def rejection_spread_db(self) -> tuple[float, float]:
+        """The 10th and 90th percentiles of that rejection in the single periods that it covers."""
+        table = self.harmonics
+        if math.isnan(self.rejection_db):
+            return math.nan, math.nan
+        return table.spread_db(table.rejected[int(np.nanargmin(table.rejection_db[list(table.rejected)]))])
 
     @property
     def settling_time(self) -> float:
@@ -101,6 +112,14 @@ class Simulation:
             return repr(self)
         headline = f"{len(self.table.ends):,} periods at {self.frequency:.6g} Hz: {self._verdict()}"
         warning = "\nThe loop diverges: x is still growing at the end." if self.table.growing else ""
+        if self.table.irregular and not math.isnan(self.rejection_db):
+            judged, (low, high) = self.table.judged, self.rejection_spread_db
+            headline += (
+                f"\nThat and the table are the RMS over periods {judged.start + 1:,} to {judged.stop:,}; "
+                f"8 in 10 of them give {low:z.1f} to {high:z.1f} dB."
+            )
+        if playback := self.table.playback:
+            headline += f"\n{playback}" + " So few periods flatter the result." * playback.flatters
         if self.findings:
             headline += "\nFound: " + ", ".join(
                 f"{name} {value:.6g}" for name, value in self.findings.items()

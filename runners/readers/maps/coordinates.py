@@ -10,14 +10,14 @@ from ..tables.headings import Label
 from ..tables.units import metres
 from .channel import Channel, Field, field_in_metres
 
-_MAX_LIST_COLUMNS = 16
+MAX_LIST_COLUMNS = 16
 _LEAST_FILLED = 0.5  # of a grid's pixels; a round field fills 0.79
 
 
 def is_list(values: Array) -> bool:
     """Tell whether a table is shaped like a list of pixels, not like an image."""
     rows, columns = values.shape
-    return columns <= _MAX_LIST_COLUMNS and rows >= 8 * columns
+    return columns <= MAX_LIST_COLUMNS and rows >= 8 * columns
 
 
 def from_points(values: Array, labels: Sequence[Label], xy_unit: str = "") -> list[Channel]:
@@ -29,7 +29,7 @@ def from_points(values: Array, labels: Sequence[Label], xy_unit: str = "") -> li
     initials = [label.name.lower().split(" ")[0].split("_")[0] for label in labels]
     named = "x" in initials and "y" in initials
     at_x, at_y = (initials.index("x"), initials.index("y")) if named else (0, 1)
-    if not 3 <= values.shape[1] <= _MAX_LIST_COLUMNS or not (named or len(values) >= 3 * values.shape[1]):
+    if not 3 <= values.shape[1] <= MAX_LIST_COLUMNS or not (named or len(values) >= 3 * values.shape[1]):
         return []
     across, down = _on_grid(values[:, at_x]), _on_grid(values[:, at_y])
     if across and down:

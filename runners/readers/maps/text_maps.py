@@ -14,7 +14,7 @@ from ..tables.labels import find_labels
 from ..tables.table import Picked, Table, find_table
 from ..tables.units import metres
 from .channel import Channel
-from .coordinates import from_points, is_list, pitch_of, without_axes
+from .coordinates import MAX_LIST_COLUMNS, from_points, is_list, pitch_of, without_axes
 from .header import QUANTITY, Header, read_header
 
 
@@ -58,6 +58,8 @@ def _read_table(lines: Sequence[str], part: range, decimal: str | None) -> list[
 def _interpret(values: Array, table: Table, header: Header) -> list[Channel]:
     if header.shape == values.shape:
         return [Channel(values)]
+    if values.shape[1] > MAX_LIST_COLUMNS:
+        return [without_axes(values, header.xy_unit)]
     labels = list(find_labels(table).values())
     if points := from_points(values, labels, header.xy_unit):
         return points

@@ -76,9 +76,25 @@ class _Spectrum:
     def hum(self) -> Line | None:
         return next((line for line in self.lines if self.is_mains(line.frequency)), None)
 
-    def harmonic_of(self, frequency: float, line: Line, slack: float = 0.0) -> bool:
+    def harmonic_of(self, frequency: float, line: Line) -> bool:
         order = max(1, round(line.frequency / frequency))
-        return abs(line.frequency - order * frequency) <= 0.5 * self.bin + slack * frequency
+        # Under 8 periods, the window's lobes overlap and pull each other's peaks.
+        bins = 0.2 + 0.05 * order if frequency > 8 * self.bin else 1.0
+        return abs(line.frequency - order * frequency) <= bins * self.bin
+
+    def unrelated(self, frequency: float) -> list[Line]:
+        """The lines that are neither harmonics, nor their sidebands, nor drift, nor likely aliases."""
+        harmonics = [line for line in self.lines if self.harmonic_of(frequency, line)]
+        lowest = max(4 * self.bin, min(24 * self.bin, frequency / 5))
+        return [
+            line
+            for line in self.lines
+            if lowest < line.frequency < 0.25
+            and not any(
+                abs(it.frequency - line.frequency) < 0.1 * frequency and it.amplitude >= line.amplitude
+                for it in harmonics
+            )
+        ]
 
     def without_hum(self, hum: Line) -> Array:
         signal = self.signal
@@ -91,13 +107,20 @@ def _estimate(spectrum: _Spectrum) -> tuple[float, str]:
     """Return the fundamental, and what speaks against it."""
     found = _with_faint_fundamental(spectrum, find_repetition(spectrum.signal))
     hum = spectrum.hum()
-    if hum and (found is None or not found.has_first):
+    if hum and (found is None or not found.has_first or _rests_on_hum(spectrum, found, hum)):
         found = _beside_hum(spectrum, hum)
     if found is None:
         raise _Doubt("the signal does not repeat: it is not periodic, or is shorter than about three periods")
     _refuse_chance(spectrum, found)
     _refuse_ring_down(found)
     return found.frequency, _caution(spectrum, found)
+
+
+def _rests_on_hum(spectrum: _Spectrum, found: Repetition, hum: Line) -> bool:
+    """Tell whether the hum passed for the first harmonic of lines that are only near its multiples."""
+    others = spectrum.unrelated(hum.frequency)
+    is_first = abs(hum.frequency - found.frequency) < 3 * spectrum.bin
+    return is_first and bool(others) and others[0].amplitude > _STRONG * hum.amplitude
 
 
 def _beside_hum(spectrum: _Spectrum, hum: Line) -> Repetition | None:
@@ -128,7 +151,7 @@ def _with_faint_fundamental(spectrum: _Spectrum, found: Repetition | None) -> Re
         amplitudes, noise = harmonic_lines(found.signal, 1 / lower)
         orders = np.arange(len(amplitudes))
         aliased = amplitudes[(orders % order > 0) & (orders > len(orders) / 2)].max(initial=0)
-        if amplitudes[1] > max(_FAINTEST * strongest, 8 * noise[1], 1.5 * aliased):
+        if amplitudes[1] > max(_FAINTEST * strongest, 8 * noise[1], 3 * aliased):
             return Repetition(lower, amplitudes, found.signal, found.residual)
     return found
 
@@ -182,11 +205,8 @@ def _caution(spectrum: _Spectrum, found: Repetition) -> str:
         if not np.any(strong[1:] & strong[:-1]):
             raise _Doubt("the signal has no line at the common divisor of its lines")
         return "the signal has no line there"
-    # Sidebands lie close to their line, drift low in the band, and aliases of sharp edges high in it.
-    lowest = max(4 * spectrum.bin, min(24 * spectrum.bin, found.frequency / 5))
-    related = [it for it in spectrum.lines if spectrum.harmonic_of(found.frequency, it, slack=0.1)]
-    others = [it for it in spectrum.lines if it not in related and lowest < it.frequency < 0.25]
-    share = others[0].amplitude / related[0].amplitude if others and related else 0.0
+    others = spectrum.unrelated(found.frequency)
+    share = others[0].amplitude / spectrum.lines[0].amplitude if others else 0.0
     if spectrum.is_mains(found.frequency):
         if share > 0.1:
             return "that may be mains hum, as other lines are not its harmonics"

@@ -46,7 +46,8 @@ def find_labels(table: Table) -> dict[int, Label]:
     labels = {
         index: parse_heading(name, unit) for index, name, unit in zip(columns, names, units, strict=True)
     }
-    return {index: _with_stated_unit(label, index, table) for index, label in labels.items()}
+    stating = [cells for cells in _metadata(table) if any("unit" in cell.lower() for cell in cells)]
+    return {index: _with_stated_unit(label, index, table, stating) for index, label in labels.items()}
 
 
 def _is_note(line: str, table: Table) -> bool:
@@ -70,18 +71,21 @@ def _heading_cells(line: str, table: Table) -> list[str]:
             re.split(r"\s+(?![(\[])", line.strip()),
         )
         cells = next((way for way in (cells, *ways) if len(way) == len(columns)), [])
+    filled = [cell for cell in cells if cell]
+    if len(cells) > len(table.cells(-1)) and len(filled) == len(columns) and "\t\t" in line.strip():
+        return filled  # extra tabs only line the headings up by eye
     if len(cells) <= columns[-1] or (len(columns) == 1 and _STATED.search(" ".join(cells[:2] or [line]))):
         return [""] * len(columns)
     return [cells[index] for index in columns]
 
 
-def _with_stated_unit(label: Label, index: int, table: Table) -> Label:
+def _with_stated_unit(label: Label, index: int, table: Table, metadata: list[list[str]]) -> Label:
     """Fill in a missing unit from a line such as "Vertical Units,V"."""
     if label.unit:
         return label
     is_axis = label.is_time or (index == table.columns[0] and len(table.columns) > 1 and not label.name)
     key = r"(horizontal|x|time)[ _]units?(_label)?" if is_axis else r"(vertical|y)[ _]units?(_label)?"
-    for cells in _metadata(table):
+    for cells in metadata:
         for at, cell in enumerate(cells[:-1]):
             if re.fullmatch(key, cell, re.IGNORECASE):
                 own = cells[index] if at == 0 < index < len(cells) and not is_number(cells[index]) else ""

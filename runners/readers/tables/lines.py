@@ -97,8 +97,10 @@ def _survey(data: bytes) -> tuple[int, bool]:
     """Return how many lines a page has, and whether each surely starts with a number."""
     codes = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(codes == ord("\n"))
-    returns = np.count_nonzero(codes == ord("\r"))
-    if not data.endswith(b"\n") or returns != np.count_nonzero(codes[ends - 1] == ord("\r")):
+    lone_return = b"\r" in data and np.count_nonzero(codes == ord("\r")) != np.count_nonzero(
+        codes[ends - 1] == ord("\r")
+    )
+    if lone_return or not data.endswith(b"\n"):
         return len(_decoded(data)), False
     starts = np.append(0, ends[:-1] + 1)
     for _ in range(24):  # the widest padding or run of empty cells that is looked through

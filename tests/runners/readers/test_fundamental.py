@@ -10,6 +10,7 @@ def tones(phase, amplitudes):
     return sum(amplitude * np.sin(order * phase + order**2) for order, amplitude in amplitudes.items())
 
 
+@pytest.mark.filterwarnings("ignore:the fundamental was taken")
 @given(
     period=st.floats(25, 400),
     periods=st.floats(3, 30),
@@ -74,3 +75,70 @@ def test_bad_arguments():
         estimate_fundamental([np.nan] * 100, 1000)
     with pytest.raises(ValueError, match="`sample_rate`"):
         estimate_fundamental(np.sin(PHASE), 0)
+
+
+SECOND = np.arange(4000) / 4000
+
+
+def lines(amplitudes, time=SECOND):
+    waves = (size * np.sin(2 * np.pi * hertz * time + hertz) for hertz, size in amplitudes.items())
+    return sum(waves) + 0.002 * NOISE[: len(time)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mains", [50, 59.95])
+@pytest.mark.parametrize("speed", [20, 27.3, 35, 40, 75, 90, 103])
+def test_mains_hum_is_passed_over(speed, mains):
+    signal = lines({speed: 1, 2 * speed: 0.2, mains: 0.6, 3 * mains: 0.05})
+    assert estimate_fundamental(signal, 4000) == pytest.approx(speed, rel=1e-3)
+
+
+@given(speed=st.floats(11, 45), order=st.sampled_from([2, 3, 7, 12]), size=st.floats(0.005, 0.04))
+def test_a_faint_first_harmonic_is_found(speed, order, size):
+    assert estimate_fundamental(lines({speed: size, order * speed: 1}), 4000) == pytest.approx(
+        speed, rel=1e-4
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_faint_hum_is_no_fundamental_of_a_high_tone():
+    assert estimate_fundamental(lines({50: 0.01, 1000: 1}), 4000) == pytest.approx(1000)
+
+
+@pytest.mark.parametrize(
+    ("amplitudes", "taken", "words"),
+    [
+        ({34: 1, 51: 0.8}, 17, "no line there.*34 Hz.*51 Hz"),
+        ({50: 0.1, 100: 1}, 50, "may be mains hum.*100 Hz.*50 Hz"),
+    ],
+)
+def test_a_doubtful_fundamental_comes_with_the_lines(amplitudes, taken, words):
+    with pytest.warns(UserWarning, match=words):
+        assert estimate_fundamental(lines(amplitudes), 4000) == pytest.approx(taken, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("signal", "words"),
+    [
+        (lines({21: 1, 35: 0.5}), r"no line at the common divisor.*21 Hz \(100%\), 35 Hz \(50%\)"),
+        (lines({30: 0.5, 50: 1}), r"mains.*50 Hz \(100%\), 30 Hz \(50%\)"),
+        (lines({80: 1}) * np.exp(-3 * SECOND), "ring-down.*80 Hz"),
+        (lines({80: 1}) * np.exp(-6 * SECOND) * (SECOND > 0.2), "ring-down"),
+        (lines({1.5: 1, 90: 0.05}), "fewer than three periods"),
+    ],
+)
+def test_a_refusal_lists_the_lines(signal, words):
+    with pytest.raises(ValueError, match=words):
+        estimate_fundamental(signal, 4000)
+
+
+def test_a_growing_tone_is_periodic_enough():
+    """The tilt in a spiral scan grows with the radius."""
+    assert estimate_fundamental(lines({80: 1}) * SECOND, 4000) == pytest.approx(80, rel=1e-4)
+
+
+@given(seed=st.integers(0, 10**6), periods=st.floats(0.7, 2.2))
+def test_a_short_noisy_record_gets_no_number(seed, periods):
+    phase = np.arange(0, 2 * np.pi * periods, 2 * np.pi / 100)
+    with pytest.raises(ValueError, match="give `frequency`"):
+        estimate_fundamental(np.sin(phase) + 0.2 * np.random.default_rng(seed).normal(size=len(phase)), 5000)

@@ -35,16 +35,6 @@ def gwy(**units):
     return b"GWYP" + container.serialize()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def save_and_read(content, **options):
-        path = tmp_path / "map.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_height_map(path, **options)
-
-    return save_and_read
-
-
 TWO_CHANNELS = HEADER.replace("Z", "Error") + matrix(values=-NANOMETRES) + "\n" + HEADER + matrix()
 FORMATS = {
     "text": (HEADER + matrix(), {}),
@@ -73,17 +63,17 @@ FORMATS = {
 
 
 @pytest.mark.parametrize("kind", FORMATS)
-def test_formats(read, kind):
+def test_formats(read_map, kind):
     content, options = FORMATS[kind]
-    surface = read(content, **options)
+    surface = read_map(content, **options)
     np.testing.assert_allclose(surface.heights, NANOMETRES * 1e-9, rtol=1e-7)
     assert (surface.x_size, surface.y_size) == (1e-5, 5e-6)
 
 
-def test_missing_pixels_stay_in_place(read):
+def test_missing_pixels_stay_in_place(read_map):
     values = NANOMETRES.copy()
     values[0], values[:, 0] = np.nan, np.nan
-    np.testing.assert_array_equal(read(matrix(",", values), size=1, height_unit="m").heights, values)
+    np.testing.assert_array_equal(read_map(matrix(",", values), size=1, height_unit="m").heights, values)
 
 
 REFUSALS = [
@@ -117,9 +107,9 @@ REFUSALS = [
 
 
 @pytest.mark.parametrize(("content", "options", "message"), REFUSALS, ids=[case[2] for case in REFUSALS])
-def test_refusals(read, content, options, message):
+def test_refusals(read_map, content, options, message):
     with pytest.raises(ValueError, match=message) as refusal:
-        read(content, **options)
+        read_map(content, **options)
     assert "\n" not in str(refusal.value)
 
 

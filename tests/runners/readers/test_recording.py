@@ -24,16 +24,6 @@ def beside(metadata, pattern):
     return "\n".join(f"{metadata[k] if k < len(metadata) else ',,'},{line}" for k, line in enumerate(lines))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def save_and_read(content, **options):
-        path = tmp_path / "trace.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_recording(path, **options)
-
-    return save_and_read
-
-
 PLAIN = "Time (s),Probe (V)\n" + rows("{t:.3f},{v}")
 LVM = (
     "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDecimal_Separator\t.\nDate\t2024/03/01\n"
