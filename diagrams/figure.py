@@ -2,6 +2,7 @@
 
 import io
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
@@ -12,3 +13,11 @@ class InlineFigure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png")
         return buffer.getvalue()
+
+
+def root_figure(ax: Axes) -> Figure:
+    """The whole figure, also for axes in a subfigure."""
+    assert ax.figure
+    figure = ax.figure.figure
+    assert isinstance(figure, Figure)
+    return figure

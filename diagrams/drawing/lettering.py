@@ -4,6 +4,7 @@ import re
 import textwrap
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -22,9 +23,13 @@ _LINE_LENGTH = 22
 _LONGEST_TEXT = 200
 _LONGEST_FORMULA = 1000
 _BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")
-_GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
-_GREEK += "|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
-_VARIABLE = re.compile(rf"(?:([A-Za-z])|({_GREEK}))(?:_?([0-9]+)|_([A-Za-z]{{1,12}}))?")
+GREEK = {
+    letter: unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA").lower()
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+"""The letters that TeX has a command for."""
+GREEK |= {letter: GREEK[letter.lower()].title() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
+_VARIABLE = re.compile(rf"(?:([A-Za-z])|({'|'.join(GREEK.values())}))(?:_?([0-9]+)|_([A-Za-z]{{1,12}}))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +84,7 @@ def plain(text: str, size: float = SIZE) -> Label:
 
 def variable(name: str) -> str | None:
     """Mathtext for a name that reads as a variable, such as `y`, `q0` or `theta_r`."""
-    match = _VARIABLE.fullmatch(name)
+    match = _VARIABLE.fullmatch(GREEK.get(name[:1], name[:1]) + name[1:])
     if not match:
         return None
     letter, index = match[1] or f"\\{match[2]}", match[3] or match[4]
@@ -93,7 +98,7 @@ def name_label(name: str, size: float = SIZE) -> Label:
     return formula(source, size) if source else plain(name, size)
 
 
-def icon(name: str, *lines: list[tuple[float, float]]) -> Label:
+def icon(name: str, *lines: Sequence[tuple[float, float]]) -> Label:
     """A small plot, from lines in the square −1 … 1."""
     paths = [Path(np.array(line) * (9.0, 6.5)) for line in lines]
     return Label(name, 18.0, 13.0, stroke=Path.make_compound_path(*paths))
@@ -103,6 +108,10 @@ def font_for(text: str, size: float) -> FontProperties:
     """Matplotlib's own fonts, then installed ones for the letters that those lack."""
     families = dict.fromkeys([_BUNDLED_FONTS[0], *filter(None, map(_family_with, text)), "serif"])
     return _upright(list(families), size)
+
+
+def has_glyph(letter: str) -> bool:
+    return _family_with(letter) is not None
 
 
 def _upright(families: list[str], size: float) -> FontProperties:
@@ -121,8 +130,8 @@ def _width(line: str, size: float) -> float:
         width = (
             text_to_path.get_text_width_height_descent(known, font_for(known, size), False)[0] if known else 0
         )
-    # An SVG viewer may set the text in another font; a letter that no font here has gets a full square.
-    return 1.06 * width + 1.15 * size * (len(line) - len(known))
+    # TeX and SVG viewers set the text in wider fonts; a letter that no font here has gets a full square.
+    return 1.15 * width + 1.15 * size * (len(line) - len(known))
 
 
 @cache

@@ -1,6 +1,6 @@
 """What a picture shows, before it has a layout: symbols, and the wires between their ports."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ class Shape(Enum):
     CIRCLE = auto()
     TALL_BOX = auto()
     BAR = auto()
+    BUS = auto()
     TERMINAL = auto()
     ELLIPSIS = auto()
 
@@ -32,12 +33,17 @@ class Symbol:
     parent: str = ""
     minor: bool = False
     """A connector or a loose end, which the main path avoids."""
-    folded: bool = False
-    """Dots stand for some of its inputs, so their order carries a meaning."""
+    ordered: bool = False
+    """The order of its ports carries a meaning, as at a fold's dots or at a multiplexer."""
+    captions: tuple[Label, ...] = ()
+    name: Label = BLANK
+    """The block's own name, whether it shows or not."""
+    lag: str = ""
+    """If it is a delay, the mathtext for its length."""
 
     @property
     def tall(self) -> bool:
-        return self.shape in (Shape.TALL_BOX, Shape.BAR)
+        return self.shape in (Shape.TALL_BOX, Shape.BAR, Shape.BUS)
 
 
 class Port(NamedTuple):
@@ -58,6 +64,10 @@ class Scheme:
     wires: list[Wire] = field(default_factory=list)
     names: dict[Port, Label] = field(default_factory=dict)
     """The signals' names, by output port."""
+    paths: list[list[Symbol]] = field(default_factory=list)
+    """The author's main paths, each by some of its symbols in order."""
+    sides: dict[Symbol, int] = field(default_factory=dict)
+    """The symbols that the author wants above (−1) or below (+1) the main path."""
 
     def start_at_terminal(self, target: Port, label: Label = BLANK, path: str = "") -> None:
         self.symbols.append(
@@ -66,7 +76,8 @@ class Scheme:
         self.wires.append(Wire(Port(self.symbols[-1]), target))
 
     def end_at_terminal(self, source: Port, label: Label, minor: bool = True) -> None:
-        self.symbols.append(Symbol("", Shape.TERMINAL, label, (BLANK,), (), source.symbol.parent, minor))
+        parent = source.symbol.parent if minor else ""
+        self.symbols.append(Symbol("", Shape.TERMINAL, label, (BLANK,), (), parent, minor))
         self.wires.append(Wire(source, Port(self.symbols[-1])))
 
     def wires_from(self) -> dict[Symbol, list[Wire]]:
@@ -89,7 +100,7 @@ class Scheme:
         parts = []
         for first in self.symbols:
             if first not in part_of:
-                parts.append(Scheme(names=self.names))
+                parts.append(replace(self, symbols=[], wires=[]))
                 waiting = [first]
                 while waiting:
                     symbol = waiting.pop()

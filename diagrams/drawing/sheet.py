@@ -1,12 +1,17 @@
 """A finished layout, in points, with y upwards."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 from .lettering import Label
-from .scheme import Port, Symbol, Wire
+from .scheme import Symbol, Wire
 
 Point = tuple[float, float]
+
+POINTS_A_MM = 72 / 25.4
+LEAST_MARGIN = 1.0  # holds the outer half of a line
+_MARGIN = 8.0
 
 
 class Rectangle(NamedTuple):
@@ -52,11 +57,22 @@ class Body(NamedTuple):
     direction: int
 
 
+class Role(Enum):
+    LABEL = auto()
+    CAPTION = auto()
+    INPUT = auto()
+    OUTPUT = auto()
+    SIGNAL = auto()
+    TITLE = auto()
+
+
 class Writing(NamedTuple):
     label: Label
     box: Rectangle
-    owner: Symbol | Port | None = None
-    """The symbol that it stands in, or the input that it marks."""
+    role: Role
+    owner: Symbol | None = None
+    """The symbol that it belongs to. An opened subsystem's title has none."""
+    port: int = 0
 
 
 @dataclass
@@ -67,10 +83,21 @@ class Sheet:
     panels: list[Rectangle] = field(default_factory=list)
     """The shading behind opened subsystems."""
     crossings: int = 0
+    scale: float = 1.0
+    """Points on the page for each point of the sheet."""
+    page_width: float | None = None
 
-    def write(self, label: Label, x: float, y: float, owner: Symbol | Port | None = None) -> None:
+    def write(self, label: Label, at: Point, role: Role, owner: Symbol | None = None, port: int = 0) -> None:
         if label.text:
-            self.writings.append(Writing(label, Rectangle.around(x, y, label.width, label.height), owner))
+            box = Rectangle.around(*at, label.width, label.height)
+            self.writings.append(Writing(label, box, role, owner, port))
+
+    def page(self) -> Rectangle:
+        """The drawing with a margin, or in the middle of the width that the author asked for."""
+        box = self.bounds()
+        if self.page_width is None:
+            return box.grown(_MARGIN)
+        return Rectangle.around(*box.centre, self.page_width, box.height + 2 * LEAST_MARGIN)
 
     def bounds(self) -> Rectangle:
         corners = [Rectangle(*point, *point) for points in self.wires.values() for point in points]

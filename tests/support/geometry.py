@@ -1,15 +1,39 @@
 """Checks of a laid-out diagram that use only its coordinates and the netlist."""
 
 import math
+import re
 from collections import Counter
 from itertools import combinations, pairwise
 
+import numpy as np
 from bdsim.blocks import Sum
 
+from untilt.blocks import Delay
+from untilt.diagrams.drawing import layout
+from untilt.diagrams.drawing.options import Options
 from untilt.diagrams.drawing.scheme import Shape
+from untilt.diagrams.drawing.sheet import Role
 from untilt.diagrams.netlist import LOOSE, Pin, flatten
 
 TOUCH = 1e-6
+
+
+def lay_out(diagram, labels="symbolic", **options):
+    """The sheet behind `draw`, from the same options."""
+    return layout.lay_out(diagram, Options(numeric=labels == "numeric", **options))
+
+
+def bodies(sheet):
+    return {symbol.path: body for symbol, body in sheet.bodies.items()}
+
+
+def captions(sheet):
+    """The lines next to each block, by its path."""
+    found = {}
+    for writing in sheet.writings:
+        if writing.role is Role.CAPTION:
+            found.setdefault(writing.owner.path, []).append(writing.label.text.replace("\xa0", " "))
+    return found
 
 
 def gap(a, b):
@@ -77,7 +101,7 @@ def check_clear(sheet):
             least = -TOUCH if symbol in (wire.source.symbol, wire.target.symbol) else 3
             assert gap(line, body.box) > least, "a wire crosses a block"
         for writing in sheet.writings:
-            if writing.owner is symbol:
+            if writing.owner is symbol and writing.role is Role.LABEL:
                 assert _holds(symbol.shape, body, writing.box), "a label sticks out of its block"
             else:
                 assert gap(writing.box, body.box) > 0.5, "a label overlaps a block"
@@ -85,6 +109,14 @@ def check_clear(sheet):
         assert all(gap(line, writing.box) > 1 for line, _ in lines), "a wire crosses a label"
     for (a, v), (b, w) in combinations(lines, 2):
         assert v.source == w.source or gap(a, b) > 3 or cross(a, b), "two signals overlap"
+    for symbol in sheet.bodies:
+        own = [w.box for w in sheet.writings if w.role is Role.CAPTION and w.owner is symbol]
+        assert len(own) == len(symbol.captions), "a caption is missing"
+        if own:
+            nearest = min(
+                sheet.bodies, key=lambda other: min(gap(box, sheet.bodies[other].box) for box in own)
+            )
+            assert nearest is symbol, "a caption is nearer to another block"
 
 
 def _holds(shape, body, box):
@@ -108,8 +140,12 @@ def check_faithful(sheet, diagram):
             texts = [source.label.text] if source.shape is Shape.TERMINAL else []
             texts += [target.label.text] if not target.path else []
             (x, y), (end, _) = points[:2]
-            for label, box, owner in sheet.writings:
-                if owner is None and 0 < box.bottom - y < 5 and min(x, end) < box.centre[0] < max(x, end):
+            for label, box, role, *_ in sheet.writings:
+                if (
+                    role is Role.SIGNAL
+                    and 0 < box.bottom - y < 5
+                    and min(x, end) < box.centre[0] < max(x, end)
+                ):
                     texts.append(label.text)
             for text in filter(None, texts):
                 named.setdefault(text, set()).add(pin)
@@ -126,7 +162,7 @@ def check_faithful(sheet, diagram):
         (path, port): {pin} for path, node in nodes.items() for port, pin in enumerate(node.inputs)
     }
 
-    marks = [writing for writing in sheet.writings if isinstance(writing.owner, tuple)]
+    marks = [writing for writing in sheet.writings if writing.role is Role.INPUT]
     for wire, points in sheet.wires.items():
         block = nodes[wire.target.symbol.path].block if wire.target.symbol.path else None
         if isinstance(block, Sum) or (block and block.type == "unknown" and block.nin > 1):
@@ -136,3 +172,37 @@ def check_faithful(sheet, diagram):
                 "a wrong mark"
             )
             assert gap(mark.box, (*points[-1], *points[-1])) < 8
+
+
+def check_names(sheet, diagram):
+    """Each name that the user gave a block stands in it or next to it."""
+    nodes, written = flatten(diagram).nodes, captions(sheet)
+    for symbol in sheet.bodies:
+        block = nodes[symbol.path].block if symbol.path else None
+        if block and not re.search(r"\.\d+$", block.name):
+            assert block.name in [symbol.label.text, *written.get(symbol.path, [])], "a name is lost"
+
+
+def check_distinct(sheet, diagram):
+    """Blocks that look the same, captions included, answer the same."""
+    nodes, written, seen = flatten(diagram).nodes, captions(sheet), {}
+    for symbol in sheet.bodies:
+        if symbol.shape in (Shape.BOX, Shape.TALL_BOX, Shape.TRIANGLE) and symbol.path in nodes:
+            look = symbol.shape is Shape.TRIANGLE, symbol.label.text, *written.get(symbol.path, [])
+            block = nodes[symbol.path].block
+            first = seen.setdefault(look, block)
+            assert first is block or _behaviour(first) == _behaviour(block), f"they look the same: {look}"
+
+
+def _behaviour(block):
+    """What a block does, found by trying it, and not from the settings that the drawing compares."""
+    if isinstance(block, Delay):
+        return block.tau
+    if not block.nout or block.type in ("unknown", "window"):
+        return block.type, getattr(block, "weights", None)
+    states = np.linspace(0.5, 1.5, block.nstates + block.ndstates)
+    answers = [block.T] if block.isclocked else []
+    for t, level in ((0.3, -7.0), (1.7, 0.4), (12.1, 9.0)):
+        inputs = [level] * block.nin
+        answers += [block.output(t, inputs, states), block.deriv(t, inputs, states) if block.nstates else 0]
+    return np.concatenate([np.ravel(answer) for answer in answers]).tolist()

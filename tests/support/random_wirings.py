@@ -4,7 +4,7 @@ import random
 
 from bdsim.components import FunctionBlock
 
-from untilt.blocks import Delay, Gain, Junction
+from untilt.blocks import Delay, Gain, Junction, Plant
 from untilt.diagrams import new_diagram
 
 
@@ -15,7 +15,25 @@ class Unknown(FunctionBlock):
         return [0.0] * self.nout
 
 
-def random_wiring(seed, size, reach=4, depth=0):
+def _lookalike(rng, bd):
+    """A block whose label does not show its value, or a named one."""
+    value = rng.choice([1.0, 1.00001, 2.0])
+    name = f"{rng.choice(['pump', 'left-hand valve'])} {len(bd.blocklist)}" if rng.random() < 0.4 else None
+    makers = [
+        lambda: bd.add(Delay(value, symbol=rng.choice([r"\tau", r"\tau_1", "T-h"]), name=name)),
+        lambda: bd.add(Gain(value, rng.choice([None, "k_p", "1/T"]), name=name)),
+        lambda: bd.add(Plant(value, name=name)),
+        lambda: bd.add(Junction(rng.choice(["+-", "++-", "++++"]), name=name)),
+        lambda: bd.CLIP(-value, 3, name=name),
+        lambda: bd.FUNCTION(lambda u: value * u, name=name),
+        lambda: bd.STEP(T=value, on=value, name=name),
+        lambda: bd.ZOH(bd.clock(value), name=name),
+        lambda: bd.MUX(2, name=name),
+    ]
+    return rng.choice(makers)()
+
+
+def random_wiring(seed, size, reach=4, depth=0, lookalikes=False):
     """Blocks fed by their neighbours, with loops, banks, sinks, several ports, subsystems and loose ends."""
     rng, bd = random.Random(seed), new_diagram()
     makers = [
@@ -33,6 +51,8 @@ def random_wiring(seed, size, reach=4, depth=0):
     if depth < 2:
         makers.append(lambda: bd.add_subsystem(random_wiring(rng.random(), 3, reach, depth + 1)))
     weights = [3, 1, 2, 2, 3, 2, 2, 1, 1, 1, 0.5][: len(makers)]
+    if lookalikes:
+        makers, weights = [*makers, lambda: _lookalike(rng, bd)], [*weights, 16]
     blocks = [make() for make in rng.choices(makers, weights, k=size)]
     bank = bd.add(Junction("+" * 5)) if not depth and rng.random() < 0.3 else None
     if bank:

@@ -1,92 +1,95 @@
-"""What stands in each kind of block."""
+"""What stands in each kind of block. A block with a formula needs one line in `_NUMERIC` or `_SYMBOLIC`.
+
+A formula may hold `_?` or `,?` where an index goes, should two blocks that differ get the same one.
+"""
 
 import math
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from bdsim import blocks as stock
+from bdsim.components import Block
 
 from ....blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
 from ....blocks.base.protocols import is_plain
 from ...netlist import Node
-from ..lettering import Label, formula, icon, name_label, plain, variable
-from .notation import fraction, number, polynomial, scalar, times
+from ..lettering import BLANK, Label, plain, variable
+from .icons import icon_of
+from .names import Names, given_name, has_name
+from .notation import fraction, has_slot, number, polynomial, scalar, times, with_slot
+from .view import holders
+
+Look = str | Label
+"""A formula that is not yet set, or a finished label."""
+_Writers = dict[type[Block], Callable[..., str]]
 
 _HIGHEST_ORDER = 8
-_ROLES = {"controller": "C", "plant": "P"}
+_ROLES = {"controller": "C_?", "plant": "P_?"}
 _LINEAR = (stock.Sum, stock.Gain, stock.Integrator, stock.LTI_SS, stock.InPort, stock.OutPort, Delay, Window)
-_WAVE = [(k / 12 - 1, math.sin(k * math.pi / 12)) for k in range(25)]
-_WAVES: dict[str, list[tuple[float, float]]] = {
-    "sine": _WAVE,
-    "square": [(-1, -1), (-1, 1), (-0.33, 1), (-0.33, -1), (0.33, -1), (0.33, 1), (1, 1), (1, -1)],
-    "triangle": [(-1, 0), (-0.5, 1), (0.5, -1), (1, 0)],
-}
-_ICONS: dict[type, Label] = {
-    stock.Step: icon("step", [(-1, -1), (0, -1), (0, 1), (1, 1)]),
-    stock.Ramp: icon("ramp", [(-1, -1), (-0.3, -1), (1, 1)]),
-    stock.Clip: icon("saturation", [(-1, -1), (-0.4, -1), (0.4, 1), (1, 1)]),
-    stock.Deadband: icon("dead band", [(-1, -1), (-0.4, 0), (0.4, 0), (1, 1)]),
-}
 
 
-def block_label(node: Node, numeric: bool) -> Label:
-    """The block's `symbol`, its transfer function or its plot; failing these, its name."""
+def look_of(node: Node, names: Names, numeric: bool) -> Look:
+    """The block's symbol, its formula or its plot; failing these, its name."""
     block, name = node.block, given_name(node)
-    symbol = None if isinstance(block, Delay | Window) else getattr(block, "symbol", None)
+    chosen = names.symbols.get(name)
+    symbol = chosen or (None if isinstance(block, Delay | Window) else getattr(block, "symbol", None))
+    symbol = with_slot(symbol) if isinstance(symbol, str) else None
     if is_plain(block, stock.Gain):
-        symbol = symbol or variable(name)
-        value = scalar(block.K, symbol or "K")
-        return formula(value if numeric else symbol or value)
-    equation = _equation(block, _NUMERIC)
-    if isinstance(symbol, str) and not (numeric and equation):
-        return formula(symbol)
+        symbol = symbol or with_slot(variable(name) or "")
+        value = scalar(block.K, symbol or "K_?")
+        return value if numeric else symbol or value
+    equation = _written(block, _NUMERIC)
+    if symbol is not None and not (numeric and equation):
+        return symbol
+    if isinstance(block, stock.Sum | stock.Prod | stock.Mux | stock.DeMux):
+        return BLANK
+    if node.path in names.netlist.groups and name in _ROLES:
+        return _ROLES[name] + "(s)" * _is_linear(node, names)
     if not numeric and is_plain(block, H0):
-        return formula("H_0(s)" if name == "H0" or not has_name(node) else _integrator(block))
-    if equation:
-        return formula(equation if numeric else _equation(block, _SYMBOLIC) or equation)
-    if type(block) is stock.WaveForm and block.wave in _WAVES:
-        return icon(block.wave, _WAVES[block.wave])
-    return _ICONS.get(type(block)) or title(node)
+        return "H_0(s)" if name == "H0" or not has_name(node) else _integrator(block)
+    if isinstance(block, stock.Function) and has_name(node):
+        return title(node, names)
+    found = (numeric and equation) or _BY_CLASS.get(type(block)) or _written(block, _SYMBOLIC) or equation
+    return found or icon_of(block) or title(node, names)
 
 
-def subsystem_label(node: Node, members: list[Any]) -> Label:
-    """C(s) for a linear controller, P(s) for a linear plant, and otherwise as for any block."""
-    if given_name(node) in _ROLES and not getattr(node.block, "symbol", None):
-        linear = all(isinstance(member, _LINEAR) or hasattr(member, "state_space") for member in members)
-        return formula(_ROLES[given_name(node)] + "(s)" * linear)
-    return block_label(node, numeric=False)
-
-
-def title(node: Node) -> Label:
-    """The name that the user gave, or the block's class."""
-    return name_label(given_name(node)) if has_name(node) else plain(type(node.block).__name__)
-
-
-def given_name(node: Node) -> str:
-    """bdsim's `name` has lost its dollar signs and backslashes, and compiling prefixes the subsystem."""
-    name = str(node.block.name_tex or node.block.name)
-    return name.removeprefix(f"{node.parent}/") if node.parent else name
-
-
-def has_name(node: Node) -> bool:
-    return not re.fullmatch(rf"(_[a-z]+|{re.escape(node.block._default_name_stem())})\.\d+", given_name(node))
-
-
-def _equation(block: Any, writers: dict[type, Callable[[Any], str]]) -> str:
-    return next((write(block) for kind, write in writers.items() if is_plain(block, kind)), "")
+def title(node: Node, names: Names) -> Label:
+    """The name that the user gave, or else the block's class in words."""
+    if has_name(node):
+        return names.label(given_name(node), node)
+    kind = type(node.block)
+    words = kind.__name__.removesuffix("_S").replace("_", " ")
+    return plain(words.lower() if kind.__module__.startswith("bdsim.") else words)
 
 
 def lag(block: Delay) -> str:
     """A delay's symbol, fit to follow a minus sign."""
-    return f"({block.symbol})" if re.search("[-+]", block.symbol) else block.symbol
+    slotted = with_slot(block.symbol)
+    if not has_slot(slotted):
+        return f"({block.symbol})_?" if re.search("[-+]", block.symbol) else f"{{{block.symbol}}}_?"
+    return f"({slotted})" if slotted.startswith("-") else slotted
 
 
-def _transfer_function(block: Any, letter: str) -> str:
+def _is_linear(group: Node, names: Names) -> bool:
+    inside = [
+        node.block for node in names.netlist.nodes.values() if group.path in holders(names.netlist, node)
+    ]
+    return all(isinstance(member, _LINEAR) or hasattr(member, "state_space") for member in inside)
+
+
+def _written(block: Block, writers: _Writers) -> str:
+    return next((write(block) for kind, write in writers.items() if is_plain(block, kind)), "")
+
+
+def _transfer_function(block: stock.LTI_SISO | stock.LTI_SISO_S, letter: str) -> str:
     if np.size(block.den) > _HIGHEST_ORDER + 1:
-        return f"G({letter})"
+        return f"G_?({letter})"
     return fraction(polynomial(block.num, letter), polynomial(block.den, letter))
+
+
+def _state_space(block: stock.LTI_SS | stock.LTI_SS_S, letter: str) -> str:
+    return f"C_?({letter}I-A_?)^{{-1}}B_?" + "+D_?" * bool(block.D is not None and np.any(block.D))
 
 
 def _oscillator(block: Hj) -> str:
@@ -114,34 +117,66 @@ def _tone(block: Harmonics, omega: str | None = None) -> str:
     return times(amplitude, rf"\sin({angle}{'+' * (phase > 0)}{number(phase)})")
 
 
-def _sampled_integrator(block: Any) -> str:
-    return fraction(times(block.gain, "T") if np.size(block.gain) == 1 else "KT", "z-1")
+def _sampled_gain(block: stock.Integrator_S) -> str:
+    return times(float(np.ravel(block.gain)[0]), "T") if np.size(block.gain) == 1 else "K_?T"
 
 
-_NUMERIC: dict[type, Callable[[Any], str]] = {
+def _function(block: stock.Function) -> str:
+    name = getattr(block.func, "__name__", "")
+    known = re.fullmatch("[A-Za-z][A-Za-z0-9_]{1,20}", name)
+    return (variable(name) or rf"\mathrm{{{name}}}".replace("_", r"\ ") if known else "f") + r"_?(\cdot)"
+
+
+def _always(text: str) -> Callable[..., str]:
+    return lambda block: text
+
+
+# The first match counts, so a class stands before its base.
+_NUMERIC: _Writers = {
     H0: lambda block: fraction(number(block.alpha * block.omega), "s"),
     Hj: _oscillator,
     Plant: lambda block: fraction("1", polynomial([1, block.gamma])),
     StaticPlant: lambda block: fraction("1", number(block.gamma)),
     Delay: lambda block: f"e^{{{times(-block.tau, 's')}}}",
-    Window: lambda block: f"{block.symbol}(s)",
+    Window: lambda block: f"{with_slot(block.symbol)}(s)",
     SwitchOn: lambda block: rf"t\geq {number(block.at)}",
     Harmonics: _tone,
-    stock.Constant: lambda block: scalar(block.value, ""),
-    stock.Time: lambda block: "t",
-    stock.Integrator: lambda block: fraction(scalar(block.gain, "K"), "s"),
-    stock.Integrator_S: _sampled_integrator,
+    stock.Constant: lambda block: scalar(block.value, r"\mathbf{c}_?"),
+    stock.Time: _always("t"),
+    stock.Integrator: lambda block: fraction(scalar(block.gain, "K_?"), "s"),
+    stock.Integrator_S: lambda block: fraction(_sampled_gain(block), "z-1"),
     stock.LTI_SISO: lambda block: _transfer_function(block, "s"),
     stock.LTI_SISO_S: lambda block: _transfer_function(block, "z"),
     stock.Pow: lambda block: rf"(\cdot)^{{{scalar(block.p, 'p')}}}",
-    stock.Abs: lambda block: r"|\cdot|",
-    stock.Sqrt: lambda block: r"\sqrt{\,\cdot\,}",
+    stock.Abs: _always(r"|\cdot|"),
+    stock.Sqrt: _always(r"\sqrt{\,\cdot\,}"),
 }
-_SYMBOLIC: dict[type, Callable[[Any], str]] = {
+_SYMBOLIC: _Writers = {
     Hj: lambda block: f"H_{{{block.j}}}(s)",
-    Plant: lambda block: fraction("1", r"s+\gamma"),
-    StaticPlant: lambda block: fraction("1", r"\gamma"),
+    Plant: _always(fraction("1", r"s+\gamma_?")),
+    StaticPlant: _always(fraction("1", r"\gamma_?")),
     Delay: lambda block: f"e^{{-{lag(block)} s}}",
-    SwitchOn: lambda block: r"t\geq t_\mathrm{on}",
-    Harmonics: lambda block: _tone(block, r"\omega"),
+    SwitchOn: _always(r"t\geq t_\mathrm{on},?"),
+    Harmonics: lambda block: _tone(block, r"\omega_?"),
+    stock.Function: _function,
+    stock.LTI_SS: lambda block: _state_space(block, "s") if type(block) is stock.LTI_SS else "",
+    stock.LTI_SS_S: lambda block: _state_space(block, "z") if type(block) is stock.LTI_SS_S else "",
+    stock.Norm: _always(r"\Vert\cdot\Vert"),
+    stock.Transpose: _always(r"(\cdot)^\mathsf{T}"),
+    stock.Det: _always(r"\det"),
+    stock.Inverse: _always(r"(\cdot)^{-1}"),
+    stock.Pose_inverse: _always(r"(\cdot)^{-1}"),
+    stock.Anoise_S: _always("+n_?"),
+    stock.Mnoise_S: _always(r"\times(1+n_?)"),
+    stock.ZOH: _always(r"\mathrm{ZOH}"),
+    stock.Deriv_S: _always(fraction("z-1", "Tz")),
+    stock.PoseIntegrator: _always(r"\int\nu\,dt"),
+    stock.PoseIntegrator_S: _always(r"\sum\nu\,T"),
+}
+# These share their equations with other blocks, so only the class tells them apart.
+_BY_CLASS: dict[type[Block], str] = {
+    stock.PID: r"\mathrm{PID}_?",
+    stock.PID_S: r"\mathrm{PID}_?(z)",
+    stock.Deriv: fraction("d", "dt"),
+    stock.Deriv2: fraction("d", "dt"),
 }

@@ -1,9 +1,13 @@
 """Numbers, polynomials and fractions as mathtext."""
 
 import math
-from typing import Any
+import re
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+_LETTER = r"-?(?:[A-Za-z]|\\[A-Za-z]+|\\(?:hat|bar|tilde|mathbf|mathrm)\{\\?[A-Za-z]+\})"
+_SYMBOL = re.compile(rf"({_LETTER})(?:_(\w)|_\{{((?:[^{{}}]|\{{[^{{}}]*\}})*)\}})?(\(.*\))?")
 
 
 def number(value: float) -> str:
@@ -16,7 +20,7 @@ def number(value: float) -> str:
     return f"{lead}10^{{{int(exponent)}}}"
 
 
-def polynomial(coefficients: Any, letter: str = "s") -> str:
+def polynomial(coefficients: ArrayLike, letter: str = "s") -> str:
     """From the highest power down."""
     terms = [
         times(value, {0: "", 1: letter}.get(power, f"{letter}^{{{power}}}"))
@@ -36,6 +40,28 @@ def fraction(above: str, below: str) -> str:
     return above if below == "1" else rf"\dfrac{{{above}}}{{{below}}}"
 
 
-def scalar(value: Any, otherwise: str) -> str:
+def scalar(value: ArrayLike, otherwise: str) -> str:
     single = np.size(value) == 1 and np.asarray(value).dtype.kind in "biuf"
     return number(float(np.ravel(value)[0])) if single else otherwise
+
+
+def with_slot(symbol: str) -> str:
+    """A symbol such as K, k_p or G(s), with a place for an index. Any other formula stays as it is."""
+    match = _SYMBOL.fullmatch(symbol)
+    if not match:
+        return symbol
+    letter, short, long, argument = match.groups("")
+    index = f"_{short},?" if short else f"_{{{long},?}}" if long else "_?"
+    return letter + index + argument
+
+
+def has_slot(template: str) -> bool:
+    return "_?" in template or ",?" in template
+
+
+def filled(template: str, index: int | None) -> str:
+    """The formula with the index in each of its places, or with these places closed."""
+    if index is None:
+        return template.replace("_?", "").replace(",?", "")
+    braced = re.sub(r"_(\w|\\mathrm\{\w+\}),\?", r"_{\1,?}", template)
+    return braced.replace("_?", f"_{index}" if index < 10 else f"_{{{index}}}").replace(",?", f",{index}")

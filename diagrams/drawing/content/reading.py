@@ -1,74 +1,196 @@
 """From a netlist to a scheme: a symbol for each node that shows, and a name for each named signal."""
 
-from typing import Any
+from dataclasses import replace
 
 from bdsim import blocks as stock
 from bdsim.components import SourceBlock
 
-from ....blocks import Delay
 from ....blocks.base.protocols import is_plain
-from ...netlist import LOOSE, Group, Netlist, Node, Pin
-from ..lettering import BLANK, SMALL, Label, formula, name_label, plain, variable
+from ...netlist import LOOSE, Group, Node, Pin
+from ..lettering import BLANK, SMALL, Label, formula, plain
+from ..options import Options
 from ..scheme import Port, Scheme, Shape, Symbol, Wire
-from .labels import block_label, given_name, has_name, lag, subsystem_label, title
+from .ends import loop_outputs
+from .faces import Face, Faces
+from .labels import look_of
+from .names import Names, given_name, has_name, input_names, output_names, signal_names
 from .view import Folded, fold_banks, holders, shown_nodes, shown_pin
 
 _MOST_BLOCKS = 500
 _MOST_WIRES = 1500
 
 
-def read(netlist: Netlist, opened: set[str], numeric: bool, fold: bool) -> Scheme:
-    nodes = shown_nodes(netlist, opened)
-    nodes, dropped = fold_banks(nodes) if fold else (nodes, set())
-    _check_size(nodes, len(dropped))
-    names = _signal_names(netlist, opened)
-    used = {pin for node in nodes for pin in node.inputs}
-    scheme = Scheme()
-    outputs: dict[Pin, Port] = {}
-    inputs: list[tuple[Pin, Port]] = []
-    for node in nodes:
-        ports = [port for port in range(len(node.inputs)) if (node.path, port) not in dropped]
-        if _is_terminal(node, names):
-            for port in range(node.block.nout):
-                pin = Pin(node.path, port)
-                label = _terminal_label(node, port, node.block.nout, names.pop(pin, None))
-                scheme.symbols.append(Symbol(node.path, Shape.TERMINAL, label, (), (BLANK,), node.parent))
-                outputs[pin] = Port(scheme.symbols[-1])
-            for port in ports:
-                given = node.block._inport_names
-                name = name_label(str(given[port])) if given else names.get(node.inputs[port])
-                label = _terminal_label(node, port, len(ports), name)
-                scheme.symbols.append(Symbol(node.path, Shape.TERMINAL, label, (BLANK,), (), node.parent))
-                inputs.append((node.inputs[port], Port(scheme.symbols[-1])))
+def read(names: Names, opened: set[str], options: Options) -> Scheme:
+    return _Reader(names, opened, options).scheme
+
+
+class _Reader:
+    def __init__(self, names: Names, opened: set[str], options: Options) -> None:
+        self.names, self.netlist, self.opened = names, names.netlist, opened
+        every = shown_nodes(self.netlist, opened)
+        nodes, self.dropped = fold_banks(every) if options.fold else (every, set())
+        _check_size(nodes, len(self.dropped))
+        self.namers = self._namers()
+        blocks = [node for node in every if not isinstance(node.block, stock.InPort | stock.OutPort)]
+        looks = {
+            node.path: self._signal(Pin(node.path))
+            if self._is_name(node)
+            else look_of(node, names, options.numeric)
+            for node in blocks
+        }
+        self.faces = Faces(blocks, looks, names, options.captions)
+        self.signals = {pin: self._signal(pin, self._lag(pin)) for pin in self.namers}
+        self.used = {pin for node in nodes for pin in node.inputs}
+        self.scheme = Scheme()
+        self.outputs: dict[Pin, Port] = {}
+        self.inputs: list[tuple[Pin, Port]] = []
+        for node in nodes:
+            if isinstance(node.block, stock.InPort | stock.OutPort) or self._is_name(node):
+                self._add_terminals(node)
+            else:
+                self._add_block(node)
+        self._add_wires()
+
+    def _namers(self) -> dict[Pin, tuple[str, Node]]:
+        """The outermost name of each signal that shows, and the node that gives it."""
+        found: dict[Pin, tuple[str, Node]] = {}
+        everything = [*self.netlist.nodes.values(), *self.netlist.groups.values()]
+        for node in sorted(everything, key=lambda node: len(holders(self.netlist, node))):
+            if self.opened.issuperset(holders(self.netlist, node)):
+                for port, name in enumerate(signal_names(node.block)):
+                    pin = node.outputs[port] if isinstance(node, Group) else Pin(node.path, port)
+                    if name and pin != LOOSE:
+                        found.setdefault(shown_pin(self.netlist, self.opened, pin), (name, node))
+        return found
+
+    def _signal(self, pin: Pin, lag: str = "") -> Label:
+        return self.names.label(*self.namers[pin], lag=lag or r"\tau")
+
+    def _lag(self, pin: Pin) -> str:
+        delayed = self.namers[pin][0].endswith("_delayed") and pin.path in self.faces.looks
+        return (
+            self.faces.of(self.netlist.nodes[pin.path]).lag
+            if delayed and pin.path in self.netlist.nodes
+            else ""
+        )
+
+    def _is_name(self, node: Node) -> bool:
+        """A source whose signal has a name shows as that name alone."""
+        simple_source = isinstance(node.block, SourceBlock) and node.block.nout == 1
+        has_symbol = getattr(node.block, "symbol", None) or (
+            simple_source and given_name(node) in self.names.symbols.keys() - signal_names(node.block)
+        )
+        return simple_source and Pin(node.path) in self.namers and not has_symbol
+
+    def _add_terminals(self, node: Node) -> None:
+        captions = self.faces.of(node).captions if node.path in self.faces.looks else ()
+        end = Symbol(node.path, Shape.TERMINAL, parent=node.parent, captions=captions)
+        for port in range(node.block.nout):
+            label = self.signals.pop(Pin(node.path, port), None) or self._port_name(node, port)
+            self.scheme.symbols.append(replace(end, label=label, output_marks=(BLANK,)))
+            self.outputs[Pin(node.path, port)] = Port(self.scheme.symbols[-1])
+        for port, pin in enumerate(node.inputs):
+            given = input_names(node.block)
+            name = self.names.label(given[port], node) if given else self.signals.get(pin)
+            self.scheme.symbols.append(
+                replace(end, label=name or self._port_name(node, port), input_marks=(BLANK,))
+            )
+            self.inputs.append((pin, Port(self.scheme.symbols[-1])))
+
+    def _port_name(self, node: Node, port: int) -> Label:
+        stem = given_name(node) if has_name(node) else "in" if node.block.nout else "out"
+        return (
+            plain(f"{stem} {port}") if node.block.nin + node.block.nout > 1 else self.names.label(stem, node)
+        )
+
+    def _add_block(self, node: Node) -> None:
+        ports = [port for port in range(len(node.inputs)) if (node.path, port) not in self.dropped]
+        pins = [Pin(node.path, port) for port in range(node.block.nout)]
+        pins = [pin for pin in pins if pin in self.used or pin in self.signals] or pins
+        if isinstance(node.block, Folded):
+            symbol = Symbol(node.path, Shape.ELLIPSIS, BLANK, (), (BLANK,), node.parent)
         else:
-            pins = [Pin(node.path, port) for port in range(node.block.nout)]
-            pins = [pin for pin in pins if pin in used or pin in names] or pins
-            symbol = _symbol(netlist, node, ports, [pin.port for pin in pins], numeric)
-            scheme.symbols.append(symbol)
-            outputs |= {pin: Port(symbol, pin.port) for pin in pins}
-            inputs += [(node.inputs[port], Port(symbol, place)) for place, port in enumerate(ports)]
+            symbol = self._symbol(node, self.faces.of(node), ports, [pin.port for pin in pins])
+        self.scheme.symbols.append(symbol)
+        self.outputs |= {pin: Port(symbol, pin.port) for pin in pins}
+        self.inputs += [(node.inputs[port], Port(symbol, place)) for place, port in enumerate(ports)]
 
-    scheme.names = {outputs[pin]: label for pin, label in names.items() if pin in outputs}
-    for pin, target in inputs:
-        if pin == LOOSE:
-            scheme.start_at_terminal(target)
+    def _symbol(self, node: Node, face: Face, ports: list[int], outlets: list[int]) -> Symbol:
+        """The symbol for a node, of which these inputs and outputs show."""
+        block, many, label = node.block, len(ports) > 3, face.label
+        if isinstance(block, stock.Sum):
+            shape, label = (Shape.BAR, formula(r"\Sigma", 13)) if many else (Shape.CIRCLE, BLANK)
+            marks = tuple(formula(block.signs[port], SMALL) for port in ports)
+        elif isinstance(block, stock.Prod):
+            shape, label = (
+                (Shape.BAR, formula(r"\Pi", 13)) if many else (Shape.CIRCLE, formula(r"\times", 13))
+            )
+            marks = tuple(formula(r"\div", 12) if op == "/" else BLANK for op in block.ops)
         else:
-            scheme.wires.append(Wire(outputs[pin], target))
-    for pin, source in outputs.items():
-        if pin not in used:
-            scheme.end_at_terminal(source, names.get(pin, BLANK))
-    if all(symbol.output_marks or symbol.parent for symbol in scheme.symbols):
-        for pin in _loop_output(netlist, opened, [pin for pin in names if pin in outputs and pin in used]):
-            scheme.end_at_terminal(outputs[pin], names[pin], minor=False)
-    return scheme
+            marks = self._input_marks(node)
+            if isinstance(block, stock.Mux | stock.DeMux) and not label.text:
+                shape = Shape.BUS
+            elif many or len(outlets) > 1 or self._gathers(node):
+                shape = Shape.TALL_BOX
+            else:
+                shape = Shape.TRIANGLE if is_plain(block, stock.Gain) else Shape.BOX
+        return Symbol(
+            node.path,
+            shape,
+            label,
+            marks,
+            self._output_marks(node, outlets),
+            node.parent,
+            ordered=len(ports) < len(node.inputs) or shape is Shape.BUS,
+            captions=face.captions,
+            name=self.names.label(given_name(node), node) if has_name(node) else BLANK,
+            lag=face.lag,
+        )
 
+    def _gathers(self, node: Node) -> bool:
+        """Whether a sink takes several results, which may then run into it side by side."""
+        feeders = [self.netlist.nodes.get(pin.path) for pin in node.inputs]
+        return not node.block.nout and sum(not feeder or bool(feeder.inputs) for feeder in feeders) > 1
 
-def _signal_label(name: str, source: Any) -> Label:
-    """A name such as `x_delayed` reads x(t − τ)."""
-    stem = variable(name.removesuffix("_delayed"))
-    if stem and name.endswith("_delayed"):
-        return formula(f"{stem}(t-{lag(source)})" if isinstance(source, Delay) else rf"{stem}(t-\tau)")
-    return name_label(name)
+    def _input_marks(self, node: Node) -> tuple[Label, ...]:
+        """Ports stand wherever their wires cross least, so each of several shows its name or number."""
+        given = input_names(node.block)
+        if len(node.inputs) == 1 or not (given or node.block.nout):
+            return (BLANK,) * len(node.inputs)
+        if not given:
+            return tuple(formula(str(port), SMALL) for port in range(len(node.inputs)))
+        marks = [self.names.label(name, node, SMALL) for name in given]
+        # A wire that bears the port's own name needs no mark.
+        return tuple(
+            BLANK if self.signals.get(pin, BLANK).text == mark.text else mark
+            for pin, mark in zip(node.inputs, marks, strict=True)
+        )
+
+    def _output_marks(self, node: Node, outlets: list[int]) -> tuple[Label, ...]:
+        if signal_names(node.block) or outlets == [0]:
+            return (BLANK,) * node.block.nout
+        if given := output_names(node.block):
+            return tuple(self.names.label(name, node, SMALL) for name in given)
+        return tuple(formula(str(port), SMALL) for port in range(node.block.nout))
+
+    def _add_wires(self) -> None:
+        scheme, outputs = self.scheme, self.outputs
+        scheme.names = {outputs[pin]: label for pin, label in self.signals.items() if pin in outputs}
+        for pin, target in self.inputs:
+            if pin == LOOSE:
+                scheme.start_at_terminal(target)
+            else:
+                scheme.wires.append(Wire(outputs[pin], target))
+        for pin, source in outputs.items():
+            if pin not in self.used:
+                scheme.end_at_terminal(source, self.signals.get(pin, BLANK))
+        if all(symbol.output_marks or symbol.parent for symbol in scheme.symbols):
+            for port in loop_outputs(scheme, self._port_of):
+                scheme.end_at_terminal(port, scheme.names.get(port, BLANK), minor=False)
+
+    def _port_of(self, signal: str) -> Port | None:
+        pin = self.netlist.signals.get(signal, LOOSE)
+        return self.outputs.get(shown_pin(self.netlist, self.opened, pin))
 
 
 def _check_size(nodes: list[Node], dropped: int) -> None:
@@ -80,78 +202,3 @@ def _check_size(nodes: list[Node], dropped: int) -> None:
             f"the picture would show {len(nodes):,} blocks and {wires:,} wires, and the limits are "
             f"{_MOST_BLOCKS} and {_MOST_WIRES:,}; leave banks folded and subsystems closed, or draw a part"
         )
-
-
-def _signal_names(netlist: Netlist, opened: set[str]) -> dict[Pin, Label]:
-    """The outermost name of each signal that shows."""
-    names: dict[Pin, Label] = {}
-    everything = [*netlist.nodes.values(), *netlist.groups.values()]
-    for node in sorted(everything, key=lambda node: len(holders(netlist, node))):
-        if opened.issuperset(holders(netlist, node)) and not isinstance(node.block, stock.Switch):
-            for port, name in enumerate(node.block._outport_names or ()):
-                pin = node.outputs[port] if isinstance(node, Group) else Pin(node.path, port)
-                if name and pin != LOOSE:
-                    names.setdefault(shown_pin(netlist, opened, pin), _signal_label(str(name), node.block))
-    return names
-
-
-def _loop_output(netlist: Netlist, opened: set[str], named: list[Pin]) -> list[Pin]:
-    """Where a diagram with no sink gets its outgoing arrow: at x or y, or else at its last named signal."""
-    usual = [shown_pin(netlist, opened, netlist.signals[name]) for name in "xy" if name in netlist.signals]
-    return ([pin for pin in usual if pin in named] or named[-1:])[:1]
-
-
-def _is_terminal(node: Node, names: dict[Pin, Label]) -> bool:
-    """Ports, and sources whose signal has a name, show as that name alone."""
-    if isinstance(node.block, stock.InPort | stock.OutPort):
-        return True
-    simple_source = isinstance(node.block, SourceBlock) and node.block.nout == 1
-    return simple_source and Pin(node.path) in names and not getattr(node.block, "symbol", None)
-
-
-def _terminal_label(node: Node, port: int, ports: int, name: Label | None) -> Label:
-    if name:
-        return name
-    stem = given_name(node) if has_name(node) else "in" if node.block.nout else "out"
-    return plain(f"{stem} {port}") if ports > 1 else name_label(stem)
-
-
-def _symbol(netlist: Netlist, node: Node, ports: list[int], outlets: list[int], numeric: bool) -> Symbol:
-    """The symbol for a node, of which these inputs and outputs show."""
-    block = node.block
-    if isinstance(block, Folded):
-        return Symbol(node.path, Shape.ELLIPSIS, BLANK, (), (BLANK,), node.parent)
-    many = len(ports) > 3
-    inner_names = block.inport._outport_names if isinstance(node, Group) else None
-    interchangeable = isinstance(block, stock.Sum | stock.Prod)
-    marks = () if interchangeable else _port_marks(block._inport_names or inner_names, len(ports))
-    if isinstance(block, stock.Sum):
-        shape, label = (Shape.BAR, formula(r"\Sigma", 13)) if many else (Shape.CIRCLE, BLANK)
-        marks = tuple(formula(block.signs[port], SMALL) for port in ports)
-    elif isinstance(block, stock.Prod):
-        shape, label = (Shape.BAR, formula(r"\Pi", 13)) if many else (Shape.CIRCLE, formula(r"\times", 13))
-        marks = tuple(formula(r"\div", 12) if op == "/" else BLANK for op in block.ops)
-    elif isinstance(node, Group):
-        inside = [member.block for member in netlist.nodes.values() if node.path in holders(netlist, member)]
-        shape, label = Shape.BOX, subsystem_label(node, inside)
-    elif isinstance(block, stock.Mux | stock.DeMux):
-        shape, label = Shape.TALL_BOX, title(node)
-    else:
-        shape, label = (
-            Shape.TRIANGLE if is_plain(block, stock.Gain) else Shape.BOX,
-            block_label(node, numeric),
-        )
-    if shape is Shape.BOX and (many or len(outlets) > 1):
-        shape = Shape.TALL_BOX
-    plain_outlets = block._outport_names or outlets == [0]
-    numbered = (BLANK,) * block.nout if plain_outlets else _port_marks(None, block.nout)
-    return Symbol(node.path, shape, label, marks, numbered, node.parent, folded=len(ports) < len(node.inputs))
-
-
-def _port_marks(names: Any, count: int) -> tuple[Label, ...]:
-    """Ports stand wherever their wires cross least, so each of several shows its name or number."""
-    if count == 1:
-        return (BLANK,)
-    return tuple(
-        name_label(str(names[port]), SMALL) if names else formula(str(port), SMALL) for port in range(count)
-    )

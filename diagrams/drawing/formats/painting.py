@@ -4,26 +4,27 @@ import math
 import pathlib
 import re
 import warnings
-from collections import defaultdict
 from itertools import pairwise
-from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.patches import BoxStyle, PathPatch
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
-from ...figure import InlineFigure
+from ....blocks.base.arrays import Array
+from ...figure import InlineFigure, root_figure
 from ...files import whole_file
 from ..lettering import LINE_PITCH, font_for
-from ..scheme import Port, Shape
+from ..scheme import Shape
 from ..sheet import Body, Point, Rectangle, Sheet
+from .branches import BLOCK_LINE, DOT_RADIUS, PANEL_COLOUR, WIRE_LINE, branch_dots
 
-_MARGIN = 8.0
 _DPI = 300
 _MOST_PIXELS = 12e6
 _LONGEST_SIDE = 30_000
@@ -41,23 +42,22 @@ _FORMATS: dict[str, dict] = {
 
 
 def paint(sheet: Sheet, ax: Axes | None) -> Figure:
-    box = sheet.bounds().grown(_MARGIN)
+    box = sheet.page()
     if ax is not None and not isinstance(ax, Axes):
         raise ValueError(f"`ax` must be one matplotlib Axes, not {type(ax).__name__}")
     with matplotlib.style.context("default"):
         if ax is None:
-            size = box.width / 72, box.height / 72
+            size = box.width * sheet.scale / 72, box.height * sheet.scale / 72
             ax = InlineFigure(figsize=size, dpi=_dpi(size, 144)).add_axes((0, 0, 1, 1))
         ax.set(xlim=(box.left, box.right), ylim=(box.bottom, box.top), aspect="equal")
         ax.set_axis_off()
         for artist in _artists(sheet):
             artist.set(transform=ax.transData, clip_on=False, in_layout=False)
             ax.add_artist(artist)
-    figure: Any = ax.figure
-    return figure.figure
+    return root_figure(ax)
 
 
-def save(figure: Figure, path: pathlib.Path) -> None:
+def save_figure(figure: Figure, path: pathlib.Path) -> None:
     kind = path.suffix[1:].lower()
     with (
         matplotlib.style.context(["default", _SAVING]),
@@ -66,7 +66,9 @@ def save(figure: Figure, path: pathlib.Path) -> None:
     ):
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure.savefig(scratch, format=kind, dpi=_dpi(figure.get_size_inches(), _DPI), **_FORMATS[kind])
+        figure.savefig(
+            scratch, format=kind, dpi=_dpi(tuple(figure.get_size_inches()), _DPI), **_FORMATS[kind]
+        )
         if kind == "svg" and scratch.is_file():
             scratch.write_bytes(re.sub(rb'<path d="[^"]*', _shorter, scratch.read_bytes()))
 
@@ -76,30 +78,15 @@ def _shorter(path: re.Match[bytes]) -> bytes:
     return re.sub(rb"(\.\d\d)\d+", rb"\1", path[0]).replace(b" \n", b"")
 
 
-def branch_dots(sheet: Sheet) -> list[Point]:
-    """The points where a signal goes more than one way."""
-    signals: dict[Port, list[list[Point]]] = defaultdict(list)
-    for wire, points in sheet.wires.items():
-        signals[wire.source].append(points)
-    dots = []
-    for wires in signals.values():
-        steps = np.array([[*a, *b] for points in wires for a, b in pairwise(points)])
-        low, high = np.minimum(steps[:, :2], steps[:, 2:]), np.maximum(steps[:, :2], steps[:, 2:])
-        for corner in dict.fromkeys(point for points in wires for point in points[1:-1]):
-            on = ((low <= corner) & (high >= corner)).all(axis=1)
-            if (low[on] < corner).any(axis=0).sum() + (high[on] > corner).any(axis=0).sum() > 2:
-                dots.append(corner)
-    return dots
-
-
-def _dpi(size: Any, wanted: int) -> float:
+def _dpi(size: Point, wanted: int) -> float:
     return min(wanted, math.sqrt(_MOST_PIXELS / (size[0] * size[1])), _LONGEST_SIDE / max(size))
 
 
-def _scale(artist: Any) -> float:
+def _scale(artist: Artist) -> float:
     """Points on the page for each point of the sheet."""
+    assert artist.axes
     (left, _), (right, _) = artist.axes.transData.transform([(0, 0), (72, 0)])
-    return round(abs(right - left) / artist.figure.dpi, 4)
+    return round(abs(right - left) / artist.axes.figure.dpi, 4)
 
 
 class _Ink(PathPatch):
@@ -111,7 +98,7 @@ class _Ink(PathPatch):
         self.set_capstyle("projecting")
         self.width = width
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         self.set_linewidth(self.width * _scale(self))
         super().draw(renderer)
 
@@ -124,7 +111,7 @@ class _Words(Text):
         super().__init__(x, y, line, ha="center", fontproperties=font, parse_math=False, usetex=False)
         self.size = size
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         self.set_fontsize(self.size * _scale(self))
         super().draw(renderer)
 
@@ -133,18 +120,18 @@ def _once_each(runs: list[tuple[Point, Point]]) -> list[Path]:
     """Branches share stretches of wire, which would look darker if each were drawn."""
     merged: list[list[Point]] = []
     for upright in (True, False):
-        flip = slice(None, None, 1 if upright else -1)
-        lines: list[list[Any]] = []
-        for start, end in sorted(sorted([a[flip], b[flip]]) for a, b in runs if (a[0] == b[0]) == upright):
+        flip = (lambda point: point) if upright else (lambda point: (point[1], point[0]))
+        lines: list[list[Point]] = []
+        for start, end in sorted(sorted([flip(a), flip(b)]) for a, b in runs if (a[0] == b[0]) == upright):
             if lines and start <= lines[-1][1]:
                 lines[-1][1] = max(lines[-1][1], end)
             else:
                 lines.append([start, end])
-        merged += [[start[flip], end[flip]] for start, end in lines]
+        merged += [[flip(start), flip(end)] for start, end in lines]
     return [Path(line) for line in merged]
 
 
-def _artists(sheet: Sheet) -> list[Any]:
+def _artists(sheet: Sheet) -> list[Artist]:
     lines, solids, outlines, glyphs, words = [], [], [], [], []
     runs: list[tuple[Point, Point]] = []
     for points in sheet.wires.values():
@@ -154,14 +141,16 @@ def _artists(sheet: Sheet) -> list[Any]:
         runs += pairwise([*points[:-1], tuple(tip - 4 * along)])
         solids.append(_polygon([tip, base + across, base - across]))
     lines += _once_each(runs)
-    solids += [Path.circle(dot, 1.9) for dot in branch_dots(sheet)]
+    solids += [Path.circle(dot, DOT_RADIUS) for dot in branch_dots(sheet)]
     for symbol, body in sheet.bodies.items():
         if symbol.shape is Shape.ELLIPSIS:
             x, y = body.box.centre
             solids += [Path.circle((x, y + step), 0.9) for step in (-5, 0, 5)]
+        elif symbol.shape is Shape.BUS:
+            solids.append(_outline(symbol.shape, body))
         elif symbol.shape is not Shape.TERMINAL:
             outlines.append(_outline(symbol.shape, body))
-    for label, box, _ in sheet.writings:
+    for label, box, *_ in sheet.writings:
         x, y = box.centre
         if label.glyphs is not None:
             glyphs.append(label.glyphs.transformed(Affine2D().translate(x, y)))
@@ -172,13 +161,13 @@ def _artists(sheet: Sheet) -> list[Any]:
                 baseline = box.top - label.size * (LINE_PITCH * (k + 0.5) + 0.27)
                 words.append(_Words(x, baseline, line, label.size))
     layers = [
-        ("subsystems", [_rounded(panel, 4) for panel in sheet.panels], 0, "#eff2f6"),
-        ("blocks", outlines, 1.05, "white"),
-        ("wires", lines, 0.75, "none"),
+        ("subsystems", [_rounded(panel, 4) for panel in sheet.panels], 0, PANEL_COLOUR),
+        ("blocks", outlines, BLOCK_LINE, "white"),
+        ("wires", lines, WIRE_LINE, "none"),
         ("arrows-and-dots", solids, 0, "black"),
         ("formulas", glyphs, 0, "black"),
     ]
-    return [_Ink(*layer) for layer in layers if layer[1]] + words
+    return [*(_Ink(*layer) for layer in layers if layer[1]), *words]
 
 
 def _outline(shape: Shape, body: Body) -> Path:
@@ -197,5 +186,5 @@ def _rounded(box: Rectangle, radius: float) -> Path:
     return BoxStyle.Round(pad=0, rounding_size=radius)(box.left, box.bottom, box.width, box.height, 1)
 
 
-def _polygon(corners: list[Any]) -> Path:
-    return Path([*corners, corners[0]], closed=True)
+def _polygon(corners: list[Point | Array]) -> Path:
+    return Path(np.array([*corners, corners[0]]), closed=True)

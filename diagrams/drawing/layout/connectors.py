@@ -1,25 +1,33 @@
 """Named connectors in place of long wires, as on a circuit diagram."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
 
-from ....blocks import Delay
-from ...netlist import Netlist
-from ..content.labels import given_name, lag
-from ..lettering import Label, formula, name_label, plain
+from ..lettering import Label, formula, plain
 from ..scheme import Port, Scheme, Shape, Wire
 
+_MANY_USERS = 3
 
-def with_connectors(scheme: Scheme, netlist: Netlist) -> Scheme:
-    """Cut the wires from branching signals to the terms of sums, and write the signal's name at both ends."""
-    cut = _wires_to_cut(scheme)
+
+def with_connectors(scheme: Scheme, wires: Iterable[Wire]) -> Scheme:
+    """Cut these wires, and write the signal's name at both ends."""
+    on_paths = {symbol for stops in scheme.paths for symbol in stops}
+    cut = dict.fromkeys(wire for wire in wires if wire.source.symbol.shape is not Shape.ELLIPSIS)
     kept = [wire for wire in scheme.wires if wire not in cut]
-    result = Scheme(list(scheme.symbols), kept, dict(scheme.names))
+    result = replace(scheme, symbols=list(scheme.symbols), wires=kept, names=dict(scheme.names))
     still_wired = {wire.source for wire in kept}
-    labels = _unique_names(scheme, netlist, list(dict.fromkeys(wire.source for wire in cut)))
+    labels = _unique_names(scheme, list(dict.fromkeys(wire.source for wire in cut)))
     for source, label in labels.items():
-        if source.symbol.shape is Shape.TERMINAL and label is source.symbol.label:
-            if source not in still_wired:
-                result.symbols.remove(source.symbol)
+        symbol = source.symbol
+        if symbol.shape is Shape.TERMINAL and label is symbol.label:
+            if source not in still_wired and (
+                symbol.captions or symbol in on_paths or symbol in scheme.sides
+            ):
+                result.end_at_terminal(source, label)
+            elif source not in still_wired:
+                result.symbols.remove(symbol)
         else:
             result.names[source] = label
             if source not in still_wired:
@@ -30,9 +38,12 @@ def with_connectors(scheme: Scheme, netlist: Netlist) -> Scheme:
     return result
 
 
-def _wires_to_cut(scheme: Scheme) -> dict[Wire, None]:
-    """Those that lead to a symbol with several inputs, except straight into the first of a small one."""
-    leaving = scheme.wires_from()
+def long_wires(scheme: Scheme) -> list[Wire]:
+    """The wires from branching signals to the terms of sums, except straight into the first of a small one.
+
+    A delay stays with the signal that it delays, and a long sum ends its piece, so all equations look alike.
+    """
+    leaving, entering = scheme.wires_from(), scheme.wires_into()
     uses = Counter(wire.source for wire in scheme.wires)
 
     def feeds_term(wire: Wire) -> bool:
@@ -41,29 +52,55 @@ def _wires_to_cut(scheme: Scheme) -> dict[Wire, None]:
             end = leaving[end.symbol][0].target
         in_bank = [onward.target.symbol.tall for onward in leaving[end.symbol]] == [True]
         carries_on = end == wire.target and end.number == 0 and not (end.symbol.tall or in_bank)
-        return len(end.symbol.input_marks) > 1 and not carries_on
+        return len(end.symbol.input_marks) > 1 and (wire.source.symbol.shape is Shape.BAR or not carries_on)
 
-    return {wire: None for wire in scheme.wires if uses[wire.source] > 1 and feeds_term(wire)}
+    def branches(wire: Wire) -> bool:
+        symbol = wire.source.symbol
+        return uses[wire.source] > 1 or bool(symbol.lag and uses[entering[symbol][0].source] > 1)
+
+    return [
+        wire for wire in scheme.wires if branches(wire) and feeds_term(wire) and not wire.target.symbol.lag
+    ]
 
 
-def _unique_names(scheme: Scheme, netlist: Netlist, sources: list[Port]) -> dict[Port, Label]:
-    """Each signal's own name, or its block's; where two would read the same, the block's whole path."""
+def parameter_wires(scheme: Scheme) -> list[Wire]:
+    """The wires that hand a named signal, such as a speed, to further inputs of several boxes."""
+    boxes = (Shape.BOX, Shape.TALL_BOX)
+    wires = [wire for wire in scheme.wires if wire.target.number and wire.target.symbol.shape in boxes]
+    uses = Counter(wire.source for wire in wires)
+    named = [source for source in uses if source in scheme.names or source.symbol.shape is Shape.TERMINAL]
+    return [wire for wire in wires if uses[wire.source] >= _MANY_USERS and wire.source in named]
+
+
+def _unique_names(scheme: Scheme, sources: list[Port]) -> dict[Port, Label]:
+    """Each signal's own name, or its block's if that is a variable, or else a new one: w1, w2, …"""
     starts = [symbol for symbol in scheme.symbols if symbol.shape is Shape.TERMINAL and symbol.output_marks]
-    shown = {Port(symbol): symbol.label for symbol in starts} | scheme.names
-    nodes = {**netlist.nodes, **netlist.groups}
-    unnamed = {source: nodes[source.symbol.path] for source in sources if source not in shown}
-    for source, node in unnamed.items():
-        shown[source] = name_label(given_name(node) + f"[{source.number}]" * (node.block.nout > 1))
+    shown = {Port(symbol): symbol.label for symbol in starts if symbol.label.text} | scheme.names
+    taken = {label.text for label in shown.values()} | {symbol.name.text for symbol in scheme.symbols}
+    fresh = (formula(text) for k in count(1) if (text := f"w_{{{k}}}") not in taken)
     entering = scheme.wires_into()
-    for source, node in unnamed.items():
-        before = shown.get(entering[source.symbol][0].source) if isinstance(node.block, Delay) else None
+    unnamed = [source for source in sources if source not in shown]
+    for source in sorted(unnamed, key=lambda source: bool(source.symbol.lag)):
+        symbol = source.symbol
+        before = shown.get(entering[symbol][0].source) if symbol.lag else None
         if before and before.glyphs is not None:
-            opening = before.text[:-1] if before.text.endswith(")") else f"{before.text}(t"
-            shown[source] = formula(f"{opening}-{lag(node.block)})")
-    count = Counter(label.text for label in shown.values())
-    return {
-        source: shown[source]
-        if count[shown[source].text] == 1
-        else plain(f"{source.symbol.path}[{source.number}]")
-        for source in sources
-    }
+            opening = (
+                before.text[:-1] if "(t-" in before.text and before.text[-1] == ")" else f"{before.text}(t"
+            )
+            shown[source] = formula(f"{opening}-{symbol.lag})")
+        else:
+            own = symbol.name.glyphs is not None and len(symbol.output_marks) == 1
+            shown[source] = symbol.name if own else next(fresh)
+    # Copies of a connector are one signal, but two signals of one name must be told apart.
+    real = {port: label for port, label in shown.items() if port in sources or not port.symbol.minor}
+    uses, seen = Counter(label.text for label in real.values()), Counter[str]()
+    labels = {}
+    for source in sources:
+        label = labels[source] = shown[source]
+        if uses[label.text] > 1:
+            seen[label.text] += 1
+            k = seen[label.text]
+            labels[source] = (
+                plain(f"{label.text} ({k})") if label.glyphs is None else formula(rf"{label.text}\ ({k})")
+            )
+    return labels

@@ -3,23 +3,22 @@
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ....blocks.base.arrays import Array, Indices, Mask
 from ..scheme import Shape
 from .grid import Column, Grid, Row, ranks
 
 FORBIDDEN = 1e7
 _CROSSING = 10.0
 _WRONG_SIDE = 6.0
+_OUTSIDE = 25.0  # a coupling had better cross a wire or two than go round its channels
+_PINNED = 2000.0
 # For each row or column passed. Powers of two, so that sums are exact and ties fall the same everywhere.
 _LENGTH = 1 / 16
 _TALL_LENGTH = 1 / 4
 
-Places = NDArray[np.intp]
-Costs = NDArray[np.float64]
 
-
-def crossings(grid: Grid) -> NDArray[np.bool_]:
+def crossings(grid: Grid) -> Mask:
     """For each row and each column, whether they cross."""
     return _survey(grid)[0]
 
@@ -30,7 +29,10 @@ def total_cost(grid: Grid) -> float:
     total = float(crossed.sum(axis=0) @ crossing + _LENGTH * widths.sum() + heights @ length)
     rank = ranks(grid.rows)
     main = rank[grid.main]
-    total += _WRONG_SIDE * sum(row.side * (place - main) < 0 for row, place in rank.items())
+    total += sum(_side_weight(row) for row, place in rank.items() if row.side * (place - main) < 0)
+    for row, place in rank.items():
+        if row.between and not rank[row.between[0]] < place < rank[row.between[1]]:
+            total += _OUTSIDE
     for column in grid.columns:
         if column.tall:
             rows = sorted(grid.rows_of[column], key=rank.__getitem__)
@@ -64,8 +66,8 @@ def settle(grid: Grid, line: Row | Column) -> bool:
 
 
 def _sweep(
-    was: int, along: Places, square: Places, weights: tuple[Costs, Costs], own_weight: float, length: Costs
-) -> Costs:
+    was: int, along: Indices, square: Indices, weights: tuple[Array, Array], own_weight: float, length: Array
+) -> Array:
     """The cost of crossings and length at each place for the line that has been taken from place `was`.
 
     `along` and `square` are the places of each meeting, among the lines parallel and square to that one. A
@@ -90,10 +92,12 @@ def _sweep(
     return np.concatenate([[0.0], np.cumsum(steps)])
 
 
-def _row_costs(grid: Grid, row: Row) -> Costs:
+def _row_costs(grid: Grid, row: Row) -> Array:
     """The costs of a row's side and of the order of ports, at each place."""
     rank, place = ranks(grid.rows), np.arange(len(grid.rows) + 1)
-    costs = _WRONG_SIDE * (row.side * (place - rank[grid.main] - 0.5) < 0)
+    costs: Array = np.where(row.side * (place - rank[grid.main] - 0.5) < 0, _side_weight(row), 0.0)
+    if row.between:
+        costs += _OUTSIDE * ((place <= rank[row.between[0]]) | (place > rank[row.between[1]]))
     for column in grid.members[row]:
         others = [other for other in grid.rows_of[column] if other is not row] if column.symbol else []
         if column.tall:
@@ -107,8 +111,8 @@ def _row_costs(grid: Grid, row: Row) -> Costs:
             first, second = rank[others[0]], rank[others[1]]
             opposite = place > second if column.home is row else second > first
             costs += FORBIDDEN * ((place > first) == opposite)
-    first, last = grid.members[row][0], grid.members[row][-1]
-    if first.symbol and first.symbol.shape is Shape.ELLIPSIS:
+    start, last = grid.members[row][0], grid.members[row][-1]
+    if start.symbol and start.symbol.shape is Shape.ELLIPSIS:
         # A wire into the top or bottom of one of the bank's blocks would push the dots aside.
         for column in grid.columns:
             if column.home in grid.rows_of[last] and not column.tall:
@@ -117,7 +121,7 @@ def _row_costs(grid: Grid, row: Row) -> Costs:
     return costs
 
 
-def _meetings(grid: Grid) -> tuple[Places, Places]:
+def _meetings(grid: Grid) -> tuple[Indices, Indices]:
     """The places of the row and of the column, wherever two meet."""
     rank = ranks(grid.rows)
     rows = [grid.rows_of[column] for column in grid.columns]
@@ -125,7 +129,7 @@ def _meetings(grid: Grid) -> tuple[Places, Places]:
     return y, np.repeat(np.arange(len(rows)), np.array(list(map(len, rows)), dtype=np.intp))
 
 
-def _spans(lines: Places, places: Places, count: int) -> tuple[Places, Places]:
+def _spans(lines: Indices, places: Indices, count: int) -> tuple[Indices, Indices]:
     """The first and last place of each line; (−1, −1) if it has none."""
     first, last = np.full(count, np.iinfo(np.intp).max), np.full(count, -1)
     np.minimum.at(first, lines, places)
@@ -133,7 +137,7 @@ def _spans(lines: Places, places: Places, count: int) -> tuple[Places, Places]:
     return np.minimum(first, last), last
 
 
-def _survey(grid: Grid) -> tuple[NDArray[np.bool_], Places, Places]:
+def _survey(grid: Grid) -> tuple[Mask, Indices, Indices]:
     """What crosses, the rows' widths and the columns' heights."""
     y, x = _meetings(grid)
     (left, right), (top, bottom) = _spans(y, x, len(grid.rows)), _spans(x, y, len(grid.columns))
@@ -143,13 +147,17 @@ def _survey(grid: Grid) -> tuple[NDArray[np.bool_], Places, Places]:
     return crossed, right - left, bottom - top
 
 
-def _weights(grid: Grid) -> tuple[Costs, Costs]:
+def _weights(grid: Grid) -> tuple[Array, Array]:
     """What it costs to cross each column, and to stretch it."""
     tall = np.array([column.tall for column in grid.columns], dtype=bool)
     return np.where(tall, FORBIDDEN, _CROSSING), np.where(tall, _TALL_LENGTH, _LENGTH)
 
 
+def _side_weight(row: Row) -> float:
+    return _PINNED if row.pinned else _WRONG_SIDE
+
+
 def _swap_weight(column: Column) -> float:
-    """For two ports out of order, which matters less for the terms of a sum, unless it has a fold."""
+    """For two ports out of order, which matters less for the terms of a sum with no fold."""
     assert column.symbol
-    return 10 * _CROSSING if column.symbol.folded else 1.0 if column.symbol.shape is Shape.BAR else 6.0
+    return 10 * _CROSSING if column.symbol.ordered else 1.0 if column.symbol.shape is Shape.BAR else 6.0

@@ -7,9 +7,12 @@ there are coordinates that keep everything else apart. Only columns on several r
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from ..lettering import BLANK, Label
-from ..scheme import Symbol
+from ..scheme import Port, Symbol
+
+Line = TypeVar("Line")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,10 @@ class Row:
     """+1 where the signal runs to the right, −1 where it is mirrored."""
     side: int = 0
     """Where it would rather be: −1 above the main path, +1 below."""
+    pinned: bool = False
+    """The side is no mere preference: the author asked for it, or the row is a channel."""
+    between: tuple["Row", ...] = ()
+    """The two channels that it couples, the upper first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +33,8 @@ class Column:
     home: Row | None = None
     """The row that the symbol stands on."""
     name: Label = BLANK
+    signal: Port | None = None
+    """The output whose name this is."""
 
     @cached_property
     def tall(self) -> bool:
@@ -43,6 +52,10 @@ class Grid:
     inputs: dict[tuple[Row, Column], int] = field(default_factory=dict)
     """Which input of a column's symbol a row feeds."""
     outputs: dict[tuple[Row, Column], int] = field(default_factory=dict)
+    channels: list[Row] = field(default_factory=list)
+    """The main paths below the first."""
+    twins: list[tuple[Column, Column]] = field(default_factory=list)
+    """Symbols of parallel paths that belong one above the other."""
 
     def copy(self) -> "Grid":
         return replace(self, **{name: value.copy() for name, value in vars(self).items() if name != "main"})
@@ -71,6 +84,32 @@ class Grid:
         after = [rank[other] + (row.direction < 0) for other in members[at:] if other in rank]
         self.columns.insert(before[-1] if before else after[0] if after else 0, column)
 
+    def put_in_order(self, left: Column, right: Column) -> bool:
+        """Move one column to the left of another, as far as their rows allow."""
+        if left is right:
+            return False
+        for column, other in ((left, right), (right, left)):
+            if self.columns.index(left) > self.columns.index(right):
+                self.columns.remove(column)
+                low, high = self.room(column, ranks(self.columns))
+                self.columns.insert(
+                    min(max(self.columns.index(other) + (column is right), low), high), column
+                )
+        return self.columns.index(left) < self.columns.index(right)
+
+    def pull_past(self, left: Column, right: Column) -> None:
+        """Move `right` and all that its rows keep to its right past `left`, unless that is among them."""
+        moving, waiting = {right}, [right]
+        for column in waiting:
+            for row in self.rows_of[column]:
+                members = () if self.is_bare(row) else self.members[row][:: row.direction]
+                later = set(members[members.index(column) :] if members else ()) - moving
+                moving |= later
+                waiting += later
+        if left not in moving:
+            cut = self.columns.index(left) + 1
+            self.columns[:cut] = sorted(self.columns[:cut], key=moving.__contains__)
+
     def is_bare(self, row: Row) -> bool:
         """Whether the row is only a wire between two vertical ones, so that it may run either way."""
         members = self.members[row]
@@ -88,5 +127,5 @@ class Grid:
         return low, high
 
 
-def ranks(order: list) -> dict:
+def ranks(order: list[Line]) -> dict[Line, int]:
     return {line: place for place, line in enumerate(order)}

@@ -9,11 +9,13 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
+from ....blocks.base.arrays import Array
 from ..scheme import Shape
 from .costs import crossings
 from .grid import Column, Grid, Row, ranks
 
 _LEAN = 1e-4
+_TWIN_PULL = 6.0  # against 4 for a main path's wire
 Key = tuple[int, int]
 
 
@@ -69,7 +71,9 @@ def _levels(grid: Grid, keys: dict[Column, Key]) -> dict[Row, int]:
     gaps: dict[tuple[int, int], float] = {}
     for k, row in enumerate(grid.rows):
         slots = [slot[keys[column]] for column in grid.members[row]]
-        covered = slice(min(slots), max(slots) + 1)
+        # Channels stay one above the other, even where they could stand side by side.
+        whole = row in grid.channels or (row is grid.main and any(other.pinned for other in grid.rows))
+        covered = slice(None) if whole else slice(min(slots), max(slots) + 1)
         gaps |= {(int(other), k): 1.0 for other in np.unique(above[covered]) if other >= 0}
         above[covered] = k
     rank, pull = ranks(grid.rows), np.zeros(len(grid.rows))
@@ -98,21 +102,30 @@ def _across(
         for left, right in pairwise(ordered):
             source, target = (left, right)[:: row.direction]
             hugs_bar = target.tall and source.symbol is not None
-            weight = 4 if row is grid.main or is_step else 3 if hugs_bar else 1
+            weight = 4 if row is grid.main or row in grid.channels or is_step else 3 if hugs_bar else 1
             pull[index[left]] -= weight
             pull[index[right]] += weight
 
+    # Two more unknowns for each pair of twins hold it between them, and pull towards each other.
+    pull = np.concatenate([pull, np.tile([-_TWIN_PULL, _TWIN_PULL], len(grid.twins))])
+    clamps = {
+        pair: 0.0
+        for k, twins in enumerate(grid.twins)
+        for column in twins
+        for pair in ((len(index) + 2 * k, index[column]), (index[column], len(index) + 2 * k + 1))
+    }
+
     def solve(sequences: list[tuple[int, list[Column]]]) -> dict[Column, float]:
-        gaps: dict[tuple[int, int], float] = defaultdict(float)
+        gaps: dict[tuple[int, int], float] = defaultdict(float, clamps)
         for k, sequence in sequences:
             for left, right in pairwise(sequence):
                 gap = 0 if (k, left, right) in straight else cells[k][left].right + cells[k][right].left
                 gaps[index[left], index[right]] = max(gap, gaps[index[left], index[right]])
         # Halfway between the leftmost and the rightmost solution, blocks are centred on their wires.
-        lean = np.full(len(index), _LEAN)
+        lean = np.full(len(pull), _LEAN)
         lean[0] -= lean.sum()
         x = (_solve(gaps, pull + lean) + _solve(gaps, pull - lean)) / 2
-        return dict(zip(index, (x - x[0]).round(3).tolist(), strict=True))
+        return dict(zip(index, (x - x[0])[: len(index)].round(3).tolist(), strict=True))
 
     # First find where blocks would like to be if passing wires were no obstacle; then keep that order.
     inner = {column for members in grid.members.values() for column in members[1:-1]} - set(grid.columns)
@@ -141,7 +154,7 @@ def _is_step(grid: Grid, row: Row, level: dict[Row, int]) -> bool:
     return len(sides[0]) == len(sides[1]) == 1 and sides[0] != sides[1]
 
 
-def _solve(gaps: dict[tuple[int, int], float], cost: np.ndarray) -> np.ndarray:
+def _solve(gaps: dict[tuple[int, int], float], cost: Array) -> Array:
     """The least cost·x with x[b] − x[a] ≥ gaps[a, b], and x[0] = 0."""
     if not gaps:
         return np.zeros(len(cost))

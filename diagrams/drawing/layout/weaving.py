@@ -1,40 +1,21 @@
 """Putting chains on a grid, one after another, each where it crosses least."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
 from itertools import product
 
-from ..scheme import Port, Scheme, Shape, Symbol, Wire
+from ..scheme import Port, Scheme, Shape
 from .chains import Chain
-from .costs import FORBIDDEN, settle, total_cost
-from .grid import Column, Grid, Row, ranks
+from .costs import settle
+from .grid import Column, Grid, Row
+from .routes import Stop, Weave
+from .stages import Stages, copies
 
 _DETOUR = 3.0
 _AGAINST_THE_FLOW = 8.0
+_BACKWARD_COUPLING = 40.0  # more than the crossings that a forward one costs
+_MIRRORED_BOX = 1.5
 _GOOD_ENOUGH = 1.0
 _POLISH_ROUNDS = 4
-
-Stop = tuple[Row, Column]
-
-
-@dataclass
-class Weave:
-    """A grid, and the way of each wire over it."""
-
-    grid: Grid
-    columns: dict[Symbol, Column] = field(default_factory=dict)
-    routes: dict[Wire, list[Stop]] = field(default_factory=dict)
-    outlets: dict[Port, Row] = field(default_factory=dict)
-    """The row on which each signal leaves its symbol."""
-    trunks: dict[Port, Column] = field(default_factory=dict)
-    """The one vertical wire from which all of a signal's branches start."""
-    penalty: float = 0.0
-
-    def copy(self) -> "Weave":
-        return replace(self, **{name: part.copy() for name, part in vars(self).items() if name != "penalty"})
-
-    def cost(self) -> float:
-        return total_cost(self.grid) + self.penalty
 
 
 def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
@@ -43,7 +24,11 @@ def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
     result = Weave(Grid(Row(+1)))
     result.grid.add_row(result.grid.main, weaver.line_up(result, main, result.grid.main))
     cost = 0.0
+    weaver.stages = Stages([main, *(chain for chain in others if chain.channel)])
     for chain in others:
+        if chain.channel:
+            weaver.add_channel(result, chain)
+            continue
         ways = []
         for way in weaver.ways_to_add(result, chain):
             ways.append((way.cost(), way))
@@ -51,15 +36,18 @@ def weave(scheme: Scheme, chains: Iterable[Chain]) -> Weave:
                 break
         cost, result = min(ways, key=lambda pair: pair[0])
     grid = result.grid
+    grid.twins = [(result.columns[a], result.columns[b]) for a, b in weaver.stages.twins(others)]
+    grid.twins += copies(result, main)
     for _ in range(_POLISH_ROUNDS):
         lines: list[Row | Column] = [*grid.rows, *grid.columns]
-        if not sum(settle(grid, line) for line in lines if line is not grid.main):
+        if not sum(settle(grid, line) for line in lines if line not in (grid.main, *grid.channels)):
             break
-    assert total_cost(grid) < FORBIDDEN
     return result
 
 
 class _Weaver:
+    stages: Stages
+
     def __init__(self, scheme: Scheme) -> None:
         at_terminals = {
             wire.source
@@ -74,14 +62,22 @@ class _Weaver:
         members = []
         onward = {wire.source.symbol: wire for wire in [*chain.wires, chain.exit] if wire}
         for symbol in chain.symbols:
-            weave.columns[symbol] = Column(symbol, row)
-            members.append(weave.columns[symbol])
+            members.append(weave.columns.setdefault(symbol, Column(symbol, row)))
             if symbol in onward:
                 members += self._leave(weave, onward[symbol].source, row)
         for wire in chain.wires:
             weave.routes[wire] = [(row, weave.columns[port.symbol]) for port in wire]
             weave.grid.inputs[weave.routes[wire][-1]] = wire.target.number
         return members
+
+    def add_channel(self, weave: Weave, chain: Chain) -> None:
+        """A further main path, below the others."""
+        grid, row = weave.grid, Row(+1, +1, pinned=True)
+        for symbol in chain.symbols:
+            if symbol in weave.columns:
+                grid.give_place(weave.columns[symbol])
+        grid.add_row(row, self.line_up(weave, chain, row), len(grid.rows))
+        grid.channels.append(row)
 
     def ways_to_add(self, weave: Weave, chain: Chain) -> Iterator[Weave]:
         """One of these always works: with a detour at each tall symbol, the row can go round everything."""
@@ -99,7 +95,7 @@ class _Weaver:
     def _leave(self, weave: Weave, source: Port, row: Row) -> list[Column]:
         weave.outlets[source] = row
         weave.grid.outputs[row, weave.columns[source.symbol]] = source.number
-        return [Column(name=self.names[source])] if source in self.names else []
+        return [Column(name=self.names[source], signal=source)] if source in self.names else []
 
     def _needs_own_row(self, weave: Weave, source: Port) -> bool:
         """Whether this is a further output of a tall symbol, whose own row carries another."""
@@ -156,11 +152,21 @@ class _Weaver:
         ends = [*head[-1:], *tail[:1]]
         if any(column.tall and row.direction != direction for row, column in ends):
             return False
-        if head and tail and not _put_in_order(grid, *[column for _, column in ends][::direction]):
+        coupled = self.stages.coupled(chain)
+        if coupled and direction > 0:
+            grid.pull_past(ends[0][1], ends[1][1])
+        if head and tail and not grid.put_in_order(*[column for _, column in ends][::direction]):
             return False
-        row = Row(direction, _side(grid, ends, direction, bool(tail)))
+        if coupled and not chain.side:
+            row = Row(direction, between=tuple([grid.main, *grid.channels][k] for k in coupled))
+            weave.penalty += _BACKWARD_COUPLING * (direction < 0)
+        else:
+            side = chain.side or self.stages.side_of(chain) or _side(grid, ends, direction, chain)
+            row = Row(direction, side, pinned=bool(chain.side))
         if len(ends) == 1 and direction != ends[0][0].direction:
             weave.penalty += _AGAINST_THE_FLOW
+        if direction < 0:
+            weave.penalty += _MIRRORED_BOX * sum(symbol.shape is Shape.BOX for symbol in chain.symbols)
         members = self.line_up(weave, chain, row)
         if chain.entry:
             name = self._leave(weave, chain.entry.source, row) if head[-1][1].tall else []
@@ -196,20 +202,11 @@ def _home(column: Column) -> Row:
     return column.home
 
 
-def _side(grid: Grid, ends: list[Stop], direction: int, comes_back: bool) -> int:
-    """Feedback belongs below the main path; feedforward and disturbances belong above."""
+def _side(grid: Grid, ends: list[Stop], direction: int, chain: Chain) -> int:
+    """Feedback and taps belong below the main path; feedforward and disturbances belong above."""
+    comes_back = chain.exit is not None
     if direction < 0:
         return +1 if comes_back and len(ends) == 2 else 0
+    if not comes_back and chain.symbols[-1].minor and ends[0][0] is grid.main and not ends[0][1].tall:
+        return +1
     return -1 if comes_back and all(row is grid.main and not column.tall for row, column in ends) else 0
-
-
-def _put_in_order(grid: Grid, left: Column, right: Column) -> bool:
-    """Move one column to the left of another, as far as their rows allow."""
-    if left is right:
-        return False
-    for column, other in ((left, right), (right, left)):
-        if grid.columns.index(left) > grid.columns.index(right):
-            grid.columns.remove(column)
-            low, high = grid.room(column, ranks(grid.columns))
-            grid.columns.insert(min(max(grid.columns.index(other) + (column is right), low), high), column)
-    return grid.columns.index(left) < grid.columns.index(right)

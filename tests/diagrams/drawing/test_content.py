@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from bdsim import blocks as stock
 
-from support.geometry import check_clear
+from support.geometry import check_clear, lay_out
 from untilt.blocks import H0, Delay, Gain, Harmonics, Hj, Junction, Plant, StaticPlant, SwitchOn
 from untilt.diagrams import closed_loop, ddae, infinite, new_diagram, single, tracking, truncated
 from untilt.diagrams.drawing.content.notation import number, polynomial
-from untilt.diagrams.drawing.layout import lay_out
 from untilt.diagrams.drawing.scheme import Shape
 
 
@@ -60,7 +59,7 @@ def test_the_closed_loop_reads_as_in_the_paper():
     ],
 )
 def test_labels(make, symbolic, numeric):
-    assert (label_of(make()), label_of(make(), numeric=True)) == (symbolic, numeric)
+    assert (label_of(make()), label_of(make(), labels="numeric")) == (symbolic, numeric)
 
 
 def test_numbers():
@@ -117,8 +116,12 @@ def test_every_stock_block_that_needs_no_arguments_draws():
                     getattr(bd, kind.__name__.upper())(*[clock][: "clock" in needed])
                 except (ValueError, TypeError, AssertionError, IndexError):
                     continue  # its defaults are not a valid block
+    one = np.ones((1, 1))
+    bd.LTI_SS(one, one, one), bd.LTI_SS_S(clock, one, one, one), bd.DERIV(0.1), bd.DERIV2(1)
     assert len(bd.blocklist) > 35
     sheet = lay_out(bd)
+    classes = {type(block).__name__ for block in bd.blocklist}
+    assert classes.isdisjoint(writing.label.text for writing in sheet.writings)
     assert {symbol.path for symbol in sheet.bodies} - {""} == {block.name for block in bd.blocklist}
     check_clear(sheet)
 

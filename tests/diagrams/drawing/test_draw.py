@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from support import ROOT
+from support.geometry import lay_out
 from untilt.blocks import Gain
 from untilt.diagrams import closed_loop, draw, infinite, new_diagram, single, truncated
-from untilt.diagrams.drawing.layout import lay_out
 
 SVG = "{http://www.w3.org/2000/svg}"
 AWKWARD = [
@@ -38,7 +38,16 @@ def named(name):
     return bd
 
 
-@pytest.mark.parametrize(("name", "start"), [("a.svg", b"<?xml"), ("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("a.svg", b"<?xml"),
+        ("a.PNG", b"\x89PNG"),
+        ("a.pdf", b"%PDF"),
+        ("a.tex", b"%"),
+        ("a.drawio", b"<mxfile"),
+    ],
+)
 def test_the_extension_picks_the_format_and_the_bytes_repeat(tmp_path, name, start):
     draw(loop(), tmp_path / name, opened=True)
     first = (tmp_path / name).read_bytes()
@@ -53,12 +62,13 @@ def test_another_process_writes_the_same_bytes_and_loads_the_layout_late(tmp_pat
     script = (
         "import sys; from untilt.diagrams import *\n"
         "assert 'untilt.diagrams.drawing.layout' not in sys.modules\n"
-        "for kind in ('svg', 'pdf'): draw(closed_loop(infinite(1, 100), 100, 1.0), f'a.{kind}', opened=True)"
+        "for kind in ('svg', 'pdf', 'tex', 'drawio'):\n"
+        "    draw(closed_loop(infinite(1, 100), 100, 1.0), f'a.{kind}', opened=True)"
     )
     subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, "PYTHONHASHSEED": "7"}, check=True
     )
-    for kind in ("svg", "pdf"):
+    for kind in ("svg", "pdf", "tex", "drawio"):
         draw(closed_loop(infinite(1, 100), 100, 1.0), tmp_path / f"b.{kind}", opened=True)
         assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
 
@@ -110,7 +120,7 @@ def test_names_stay_text(tmp_path, name):
     root = ElementTree.parse(tmp_path / "a.svg").getroot()
     # bdsim itself takes dollar signs, backslashes and braces out of a signal's name.
     signal = name.translate(dict.fromkeys(b"$\\{}"))
-    assert sorted(text.text for text in root.iter(SVG + "text")) == sorted([name, signal, "Null"])
+    assert sorted(text.text for text in root.iter(SVG + "text")) == sorted([name, signal])
 
 
 @pytest.mark.parametrize("suffix", ["png", "pdf"])
@@ -159,6 +169,12 @@ def with_symbol(symbol):
         (loop, {"labels": "both"}, "`labels` must be one of"),
         (loop, {"fold": "no"}, "`fold` must be one of"),
         (loop, {"opened": 3}, "`opened` holds 3"),
+        (loop, {"width": 0}, "`width` must be from 10 to 5000 mm"),
+        (loop, {"font_size": "8pt"}, "`font_size` must be a finite number"),
+        (loop, {"width": 85, "ax": Figure().add_subplot()}, "`width` cannot hold in an `ax`"),
+        (loop, {"symbols": ["x"]}, "`symbols` must map"),
+        (loop, {"symbols": {"z": "a"}}, "`symbols` holds 'z'"),
+        (loop, {"symbols": {"x": 3}}, "`symbols` must give mathtext"),
         (loop, {"ax": "left"}, "`ax` must be"),
         (new_diagram, {}, "no blocks"),
         (lambda: single, {}, "expected a bdsim.BlockDiagram"),

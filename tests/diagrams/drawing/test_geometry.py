@@ -2,26 +2,32 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.geometry import check_clear, check_faithful, crossings
+from support.geometry import (
+    bodies,
+    check_clear,
+    check_distinct,
+    check_faithful,
+    check_names,
+    crossings,
+    lay_out,
+)
 from support.random_wirings import random_wiring
-from untilt.blocks import Gain, Junction, Noise
+from support.textbook_wirings import smith
+from untilt.blocks import Delay, Gain, Junction, Noise
 from untilt.diagrams import closed_loop, ddae, infinite, new_diagram, truncated, windowed
-from untilt.diagrams.drawing.formats.painting import branch_dots
-from untilt.diagrams.drawing.layout import lay_out
+from untilt.diagrams.drawing.formats.branches import branch_dots
 from untilt.diagrams.drawing.scheme import Shape
-
-
-def bodies(sheet):
-    return {symbol.path: body for symbol, body in sheet.bodies.items()}
 
 
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 16), st.sampled_from([1, 4, 16]), st.booleans())
 def test_random_wirings_are_drawn_whole_and_clear(seed, size, reach, connectors):
-    diagram = random_wiring(seed, size, reach)
+    diagram = random_wiring(seed, size, reach, lookalikes=seed % 2)
     sheet = lay_out(diagram, opened=True, fold=False, connectors=connectors)
     check_faithful(sheet, diagram)
     check_clear(sheet)
+    check_names(sheet, diagram)
+    check_distinct(sheet, diagram)
 
 
 @settings(max_examples=12)
@@ -37,17 +43,17 @@ def test_a_large_tangle_is_drawn_whole_and_clear():
     check_clear(sheet)
 
 
-def test_the_gallery_is_clear(gallery):
-    for _, diagram, options in gallery["pictures"]():
-        numeric = options.pop("labels", None) == "numeric"
-        check_clear(lay_out(diagram, numeric=numeric, **options))
+def test_the_gallery_is_clear_and_tells_its_blocks_apart(gallery_sheets):
+    for diagram, sheet in gallery_sheets.values():
+        check_clear(sheet)
+        check_distinct(sheet, diagram)
 
 
-def test_the_ten_examples_compile_and_cross_at_most_once(gallery):
+def test_the_ten_examples_compile_and_cross_at_most_once(gallery, gallery_sheets):
     assert len(gallery["EXAMPLES"]) == 10
     for example in gallery["EXAMPLES"]:
         diagram = example()
-        assert crossings(lay_out(diagram)) <= 1, example.__name__
+        assert crossings(gallery_sheets[example.__name__.replace("_", "-")][1]) <= 1, example.__name__
         diagram.compile(verbose=False)
         assert diagram.compiled
 
@@ -60,9 +66,9 @@ def test_controllers_are_faithful_and_have_no_crossing(variant):
         assert crossings(sheet) == 0
 
 
-def test_ddae_crosses_without_connectors():
-    sheet = lay_out(ddae(1, 100), connectors=False)
-    check_faithful(sheet, ddae(1, 100))
+def test_ddae_crosses_without_connectors(gallery_sheets):
+    diagram, sheet = gallery_sheets["ddae-wired"]
+    check_faithful(sheet, diagram)
     assert crossings(sheet) > 0
 
 
@@ -120,6 +126,25 @@ class TestTheChecksCanFail:
         sheet.writings.append(sheet.writings[0])
         with pytest.raises(AssertionError, match="two labels overlap"):
             check_clear(sheet)
+
+    def test_a_lost_or_stray_caption(self):
+        diagram = smith("two junctions")
+        with pytest.raises(AssertionError, match="a name is lost"):
+            check_names(lay_out(diagram, captions=False), diagram)
+        sheet = lay_out(diagram)
+        at, caption = next(pair for pair in enumerate(sheet.writings) if pair[1].label.text == "model")
+        sheet.writings[at] = caption._replace(box=caption.box.moved(0, 120))
+        with pytest.raises(AssertionError, match="nearer to another block"):
+            check_clear(sheet)
+
+    def test_two_delays_with_one_symbol(self):
+        def delays(second):
+            bd = new_diagram()
+            bd.add(Delay(second), bd.add(Delay(1.0)))
+            return bd
+
+        with pytest.raises(AssertionError, match="look the same"):
+            check_distinct(lay_out(delays(1.0)), delays(2.0))
 
     def test_a_missing_wire(self, loop):
         sheet = lay_out(loop, opened=True)

@@ -15,6 +15,8 @@ polynomials = st.lists(st.floats(-1e7, 1e7), min_size=1, max_size=3).map(polynom
 
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.builds(fraction, polynomials, polynomials))
+@example("H_{172}(s)")
+@example(r"e^{-\tau_{19} s}")
 @example(r"s_1^2\hspace{3}\sqrt[4]{5}")
 def test_outlines_are_matplotlibs_to_a_twentieth_of_the_font_size(source):
     font = FontProperties(family="STIXGeneral", math_fontfamily="cm")

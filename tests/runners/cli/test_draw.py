@@ -23,6 +23,18 @@ def test_with_no_options_it_draws_the_reference_loop_opened(tmp_path, monkeypatc
         ("--view loop --labels numeric", reference_loop, {"labels": "numeric"}),
         ("--view controller --harmonics 7 --unfold", lambda: truncated(1, 100, 7), {"fold": False}),
         (
+            "--view loop --width 80 --font-size 9 --captions --symbol f=d --main f,plant --above delay",
+            reference_loop,
+            {
+                "width": 80,
+                "font_size": 9,
+                "captions": True,
+                "symbols": {"f": "d"},
+                "main": ["f", "plant"],
+                "above": "delay",
+            },
+        ),
+        (
             "--view controller --controller infinite --connectors",
             lambda: infinite(1, 100),
             {"connectors": True},
@@ -39,6 +51,9 @@ def test_options_reach_the_picture(tmp_path, arguments, make, options):
     ("arguments", "message"),
     [
         ("-o a.gif", "must end in .svg"),
+        ("--width 20", "raise --width or lower --font-size"),
+        ("--symbol x", "--symbol must read NAME=MATHTEXT"),
+        ("--below nothing", "--below: 'nothing' does not name"),
         ("-o nowhere/a.svg", "does not exist"),
         ("--harmonics 1000 --unfold", "limits are 500"),
         ("--view controller --delay -1", "--delay must be zero or more"),
