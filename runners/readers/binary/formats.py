@@ -37,7 +37,8 @@ def format_of(path: Path) -> Format:
             return name
     if head.startswith(b"PK\x03\x04"):
         return _format_of_archive(path)
-    if not _CONTROL.search(head.rstrip(b"\0\x1a")):
+    # A lone NUL is padding that an export left after a text.
+    if len(_CONTROL.findall(head.rstrip(b"\0\x1a"))) <= min(head.count(0), len(head) // 500):
         return "text"
     if path.suffix.lower() == ".mat":  # version 4, which PicoScope writes, has no signature
         return "mat"

@@ -29,6 +29,8 @@ def from_points(values: Array, labels: Sequence[Label], xy_unit: str = "") -> li
     initials = [label.name.lower().split(" ")[0].split("_")[0] for label in labels]
     named = "x" in initials and "y" in initials
     at_x, at_y = (initials.index("x"), initials.index("y")) if named else (0, 1)
+    if named and values.shape[1] == 2:
+        raise ValueError("the file lists x and y, but no heights")
     if not 3 <= values.shape[1] <= MAX_LIST_COLUMNS or not (named or len(values) >= 3 * values.shape[1]):
         return []
     across, down = _on_grid(values[:, at_x]), _on_grid(values[:, at_y])
@@ -48,6 +50,8 @@ def from_points(values: Array, labels: Sequence[Label], xy_unit: str = "") -> li
                 size = field_in_metres(x_pitch * shape[1], y_pitch * shape[0], x_unit)
                 channels.append(Channel(image, labels[at].name, size, labels[at].unit, (x_pitch, y_pitch)))
             return channels
+    if named and not (sound := np.isfinite(values[:, [at_x, at_y]]).all(axis=1)).all():
+        raise ValueError(f"point {np.argmin(sound) + 1} has no finite x or y; correct it or delete it")
     if named:
         raise ValueError("the points do not fill a regular grid once each; put them on one, as Gwyddion can")
     return []
@@ -82,13 +86,18 @@ def without_axes(values: Array, xy_unit: str = "") -> Channel:
         return Channel(values)
     x_pitch, y_pitch = pitch_of(values[0, 1:]), pitch_of(values[1:, 0])
     open_corner = bool(np.isnan(values[0, 0]))
-    if x_pitch and y_pitch and (open_corner or (_is_axis(values[:, 1:]) and _is_axis(values[1:].T))):
+    across, down = _is_axis(values[:, 1:]), _is_axis(values[1:].T)
+    framed = (across and down) or (open_corner and (across or down or min(values.shape) < 5))
+    if framed and x_pitch and y_pitch:
         image, pitch = values[1:, 1:], (abs(x_pitch), abs(y_pitch))
         size = field_in_metres(pitch[0] * image.shape[1], pitch[1] * len(image), xy_unit)
         note = "" if open_corner else "the first row and column were taken for coordinates"
         return Channel(image, size=size, pitch=pitch, note=note)
-    if open_corner and x_pitch:
-        raise ValueError("the first row holds coordinates, but the first column is not evenly spaced")
+    if open_corner and (across or down):
+        good, bad = ("row", "column") if across else ("column", "row")
+        raise ValueError(
+            f"the first {good} holds coordinates, but the first {bad} is not evenly spaced numbers"
+        )
     if _is_axis(values):
         return Channel(values[1:], note="the first row was taken for coordinates")
     if _is_axis(values.T):

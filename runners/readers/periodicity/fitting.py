@@ -39,3 +39,18 @@ def fit_harmonics(signal: Array, frequency: float, amplitudes: Array) -> tuple[f
             break
     fitted = weights @ np.vstack([np.cos(angles), np.sin(angles), np.vander(time, 3).T])
     return float(cycles / (count - 1)), signal - fitted
+
+
+def frequency_throughout(signal: Array, frequency: float, cycles: int) -> float | None:
+    """Return a line's mean frequency from its phase in blocks of some cycles; None if it does not last."""
+    size = round(cycles / frequency)
+    blocks = signal[: len(signal) // size * size].reshape(-1, size)
+    window = np.hanning(size)
+    probe = window * np.exp(-2j * np.pi * frequency * np.arange(size))
+    probe -= window * probe.sum() / window.sum()  # blind to an offset, however large
+    starts = size * np.arange(len(blocks))
+    phasors = (blocks @ probe.real + 1j * (blocks @ probe.imag)) * np.exp(-2j * np.pi * frequency * starts)
+    phases, sizes = np.unwrap(np.angle(phasors)), np.abs(phasors)
+    if sizes.min() < 0.5 * sizes.max() or np.abs(np.diff(phases)).max() > 1:
+        return None
+    return frequency + float(np.polyfit(starts, phases, 1)[0]) / (2 * np.pi)

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from ....blocks.base.arrays import Array
 from ....blocks.base.checks import positive
+from .fitting import frequency_throughout
 from .repetition import MIN_PERIODS, Repetition, find_repetition, harmonic_lines, without_slope
-from .spectrum import Line, envelope, find_lines, listed, without_tone
+from .spectrum import Line, Spectrum, envelope, find_lines, slow_wave
 
 MIN_SAMPLES = 16
-_MAINS_HZ = (50.0, 60.0)
-_MAINS_TOLERANCE = 0.005  # grids keep within 0.2 Hz
+_EXCERPT = 1 << 18  # samples
 _FAINTEST = 0.003  # of the strongest line; a subharmonic below this is passed over
 _FAINT = 0.04
 _STRONG = 0.3
@@ -43,12 +43,15 @@ def estimate_fundamental(values: ArrayLike, sample_rate: float) -> float:
         raise ValueError("`values` must be one row of finite real numbers")
     if len(given) < MIN_SAMPLES:
         raise ValueError(f"{len(given)} samples are too few to show a period; give `frequency` in Hz")
-    signal = without_slope(given.astype(float))
-    spectrum = _Spectrum(signal, sample_rate)
-    try:
-        frequency, caution = _estimate(spectrum)
-    except _Doubt as doubt:
-        raise ValueError(f"{doubt}; {spectrum}; give `frequency` in Hz, `rpm` or `tachometer`") from None
+    given = given.astype(float, copy=False)
+    frequency, caution = _from_excerpt(given, sample_rate), ""
+    if frequency is None:
+        spectrum = Spectrum(without_slope(given), sample_rate)
+        try:
+            found, caution = _estimate(spectrum)
+        except _Doubt as doubt:
+            raise ValueError(f"{doubt}; {spectrum}; give `frequency` in Hz, `rpm` or `tachometer`") from None
+        frequency = found.frequency
     if caution:
         warnings.warn(
             f"the fundamental was taken as {frequency * sample_rate:.6g} Hz, but {caution}; {spectrum}; "
@@ -58,52 +61,27 @@ def estimate_fundamental(values: ArrayLike, sample_rate: float) -> float:
     return sample_rate * frequency
 
 
-class _Spectrum:
-    """A signal with its lines. Frequencies are in cycles a sample."""
-
-    def __init__(self, signal: Array, sample_rate: float) -> None:
-        self.signal, self.sample_rate = signal, sample_rate
-        self.lines = find_lines(signal) if signal.any() else []
-        self.bin = 1 / len(signal)
-
-    def __str__(self) -> str:
-        return listed(self.lines, self.sample_rate)
-
-    def is_mains(self, frequency: float) -> bool:
-        hertz, slack = frequency * self.sample_rate, 0.1 * self.bin * self.sample_rate
-        return any(abs(hertz - mains) <= _MAINS_TOLERANCE * mains + slack for mains in _MAINS_HZ)
-
-    def hum(self) -> Line | None:
-        return next((line for line in self.lines if self.is_mains(line.frequency)), None)
-
-    def harmonic_of(self, frequency: float, line: Line) -> bool:
-        order = max(1, round(line.frequency / frequency))
-        # Under 8 periods, the window's lobes overlap and pull each other's peaks.
-        bins = 0.2 + 0.05 * order if frequency > 8 * self.bin else 1.0
-        return abs(line.frequency - order * frequency) <= bins * self.bin
-
-    def unrelated(self, frequency: float) -> list[Line]:
-        """The lines that are neither harmonics, nor their sidebands, nor drift, nor likely aliases."""
-        harmonics = [line for line in self.lines if self.harmonic_of(frequency, line)]
-        lowest = max(4 * self.bin, min(24 * self.bin, frequency / 5))
-        return [
-            line
-            for line in self.lines
-            if lowest < line.frequency < 0.25
-            and not any(
-                abs(it.frequency - line.frequency) < 0.1 * frequency and it.amplitude >= line.amplitude
-                for it in harmonics
-            )
-        ]
-
-    def without_hum(self, hum: Line) -> Array:
-        signal = self.signal
-        for line in [it for it in self.lines if self.harmonic_of(hum.frequency, it)][:12]:
-            signal = without_tone(signal, line.frequency)
-        return signal
+def _from_excerpt(signal: Array, sample_rate: float) -> float | None:
+    """Return the fundamental of a long record from its middle, if that leaves no doubt, to save memory."""
+    if len(signal) < 2 * _EXCERPT:
+        return None
+    start = (len(signal) - _EXCERPT) // 2
+    try:
+        found, caution = _estimate(Spectrum(without_slope(signal[start : start + _EXCERPT]), sample_rate))
+    except _Doubt:
+        return None
+    order = round(found.strongest / found.frequency)
+    if (
+        caution
+        or found.frequency * _EXCERPT < 100
+        or signal.std() > 1.2 * signal[start : start + _EXCERPT].std()
+    ):
+        return None
+    strongest = frequency_throughout(signal, found.strongest, cycles=8 * order)
+    return strongest and strongest / order
 
 
-def _estimate(spectrum: _Spectrum) -> tuple[float, str]:
+def _estimate(spectrum: Spectrum) -> tuple[Repetition, str]:
     """Return the fundamental, and what speaks against it."""
     found = _with_faint_fundamental(spectrum, find_repetition(spectrum.signal))
     hum = spectrum.hum()
@@ -113,17 +91,17 @@ def _estimate(spectrum: _Spectrum) -> tuple[float, str]:
         raise _Doubt("the signal does not repeat: it is not periodic, or is shorter than about three periods")
     _refuse_chance(spectrum, found)
     _refuse_ring_down(found)
-    return found.frequency, _caution(spectrum, found)
+    return found, _caution(spectrum, found)
 
 
-def _rests_on_hum(spectrum: _Spectrum, found: Repetition, hum: Line) -> bool:
+def _rests_on_hum(spectrum: Spectrum, found: Repetition, hum: Line) -> bool:
     """Tell whether the hum passed for the first harmonic of lines that are only near its multiples."""
     others = spectrum.unrelated(hum.frequency)
     is_first = abs(hum.frequency - found.frequency) < 3 * spectrum.bin
     return is_first and bool(others) and others[0].amplitude > _STRONG * hum.amplitude
 
 
-def _beside_hum(spectrum: _Spectrum, hum: Line) -> Repetition | None:
+def _beside_hum(spectrum: Spectrum, hum: Line) -> Repetition | None:
     """Return the period of what is left without the hum, if that outweighs the hum."""
     others = [line for line in spectrum.lines if not spectrum.harmonic_of(hum.frequency, line)]
     if not others:
@@ -136,7 +114,7 @@ def _beside_hum(spectrum: _Spectrum, hum: Line) -> Repetition | None:
     return found if found and found.has_first else None
 
 
-def _with_faint_fundamental(spectrum: _Spectrum, found: Repetition | None) -> Repetition | None:
+def _with_faint_fundamental(spectrum: Spectrum, found: Repetition | None) -> Repetition | None:
     """Lower the fundamental to a faint line of which it is a harmonic, though the lag could not show it."""
     if found is None:
         return None
@@ -156,7 +134,7 @@ def _with_faint_fundamental(spectrum: _Spectrum, found: Repetition | None) -> Re
     return found
 
 
-def _refuse_chance(spectrum: _Spectrum, found: Repetition) -> None:
+def _refuse_chance(spectrum: Spectrum, found: Repetition) -> None:
     """Refuse lines that noise could have made, or that are a detail of something too slow to repeat."""
     from scipy import fft
 
@@ -170,23 +148,8 @@ def _refuse_chance(spectrum: _Spectrum, found: Repetition) -> None:
     # The largest of n bins of noise is about ln n times their mean, and passes that by 8 once in 3,000.
     if line < (np.log(count) + 8) * floor:
         raise _Doubt("the signal is too short or too noisy to show a period")
-    if _slow_wave(spectrum.signal) > 3 * found.amplitudes.max() * found.signal.std():
+    if slow_wave(spectrum.signal, MIN_PERIODS) > 3 * found.amplitudes.max() * found.signal.std():
         raise _Doubt("the signal is mostly a slow wave of which it holds fewer than three periods")
-
-
-def _slow_wave(signal: Array) -> float:
-    """Return the RMS of a sinusoid of 1 to 2.5 cycles if it, and no drift, accounts for the slow part."""
-    means = np.array([part.mean() for part in np.array_split(signal, min(32, len(signal)))])
-    time = np.linspace(0, 1, len(means), endpoint=False)
-    drift = np.polynomial.Polynomial.fit(time, means, 2)(time)
-    best, size = np.inf, 0.0
-    for cycles in np.arange(1, MIN_PERIODS + 0.01, 0.05):
-        angles = 2 * np.pi * cycles * time
-        basis = np.column_stack([np.cos(angles), np.sin(angles), np.ones_like(time), time])
-        weights = np.linalg.lstsq(basis, means)[0]
-        if (error := np.var(means - basis @ weights)) < best:
-            best, size = error, float(np.hypot(*weights[:2]) / np.sqrt(2))
-    return size if best < 0.1 * np.var(means - drift) else 0.0
 
 
 def _refuse_ring_down(found: Repetition) -> None:
@@ -197,7 +160,7 @@ def _refuse_ring_down(found: Repetition) -> None:
         raise _Doubt(f"the signal dies away to {after[-1] / after[0]:.0%} of its size, as a ring-down does")
 
 
-def _caution(spectrum: _Spectrum, found: Repetition) -> str:
+def _caution(spectrum: Spectrum, found: Repetition) -> str:
     amplitudes = found.amplitudes / found.amplitudes.max()
     if not found.has_first:
         # Any two lines have a common divisor; only neighbours, such as 2 and 3, make it credible.

@@ -83,7 +83,7 @@ def _find_axes(columns: Columns) -> tuple[dict[int, Label], int | None]:
 def _mostly_rises(values: Array) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return bool(rises > 0 and falls <= min(2, rises / 4))
+    return bool(rises >= np.clip(len(steps), 1, 3) and falls <= min(2, rises / 4))
 
 
 def _axis_of(signal: int, axes: dict[int, Label]) -> int | None:

@@ -80,8 +80,8 @@ def is_clocked(steps: Array) -> bool:
     return bool(np.mean(np.abs(steps - usual) <= 0.35 * usual) > 0.6 and not stays_long)
 
 
-def first_lasting_delay(times: Array, index: Array, least: float = 0.0) -> int | None:
-    """Return the first time from which a clocked column is late and never catches up, so samples are lost.
+def lasting_delay(times: Array, index: Array, least: float = 0.0) -> int | None:
+    """Return the time from which a clocked column is most late and never catches up, so samples are lost.
 
     Args:
         times: Rising times.
@@ -94,7 +94,8 @@ def first_lasting_delay(times: Array, index: Array, least: float = 0.0) -> int |
     scatter = 1.4826 * np.median(np.abs(delays))  # the standard deviation, untouched by the gaps
     limit = max(_LOST * usual, 5 * scatter, least)
     late = np.append(0, np.cumsum(delays))
-    for at in np.flatnonzero(delays > limit) + 1:
+    suspects = np.flatnonzero(delays > limit)
+    for at in suspects[np.argsort(-np.round(delays[suspects] / usual), kind="stable")] + 1:
         # A sender that stalls needs as many samples to catch up as it held back, if it keeps any.
         reach = _NEIGHBOURS + int(min(delays[at - 1] / usual, 1000))
         if late[at : at + reach].min() - late[max(0, at - 3) : at].max() > limit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....blocks.base.arrays import Array
 from ..tables.headings import Label
-from .resampling import interpolate
+from .interpolation import interpolate
 from .timing import Sampled
 
 _TURNS_A_SECOND = dict.fromkeys(("rpm", "1/min", "u/min", "rev/min", "r/min", "min-1"), 1 / 60)

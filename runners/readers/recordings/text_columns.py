@@ -12,10 +12,12 @@ from ..tables.dialect import find_separator
 from ..tables.headings import Label
 from ..tables.labels import StatedRate, find_labels, find_stated_rate
 from ..tables.table import Picked, Table, find_table
+from ..tables.units import NUMBER, seconds
 from .columns import Columns, Samples, first_unsound
 from .serial_logs import as_table, without_cut_ends
 
 _STRAY_WORD = re.compile(r"[^\d\s#:=]+ ?-?\d+[.,]\d+(e[+-]?\d+)?|-?\d+[.,]\d+ ?\D.*", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"{NUMBER} ?([^\W\d]+)")
 _PREVIEW_RUNS, _PREVIEW_ROWS = 10, 500
 
 
@@ -31,6 +33,8 @@ class TextColumns(Columns):
         self.clocks = {index for index in self.labels if index < len(first) and is_clock(first[index])}
         for index in self.clocks:
             self.labels[index] = Label(self.labels[index].heading, "time", "s")
+        if not any(seconds(label.unit) for label in self.labels.values()):
+            _refuse_units_in_times(table)
 
     def stated_rate(self, index: int) -> StatedRate | None:
         return find_stated_rate(self._table)
@@ -110,8 +114,22 @@ def _refuse_damaged_start(table: Table) -> None:
     # A lone heading such as "3.3 V" is a name, unless its number is written like the samples.
     like_data = _decimals(lead) == _decimals(table.cells(0)[table.columns[0]]) > 1
     suspect = len(table.preamble) > 1 or others or like_data
-    if suspect and all(map(is_number, others)) and _STRAY_WORD.fullmatch(lead):
+    # A workbook writes 0.000 as 0, and then only the headings above show that the line is not one of them.
+    above = split(table.preamble[-2], table.separator) if len(table.preamble) > 1 else []
+    under_headings = others and len(above) == len(cells) and all(above) and not any(map(is_value, above))
+    stray = _STRAY_WORD.fullmatch(lead) or (under_headings and re.fullmatch(r"[^\W\d]+ -?\d+", lead))
+    if suspect and stray and all(map(is_number, others)):
         raise ValueError(f"line {table.line_numbers[0] - 1}: {lead!r} is not a number; correct the line")
+
+
+def _refuse_units_in_times(table: Table) -> None:
+    before = table.cells(max(0, len(table.lines) - 2))
+    for cell in table.cells(-1):
+        if cell not in before and (match := _WITH_UNIT.fullmatch(cell)) and seconds(match[1]):
+            raise ValueError(
+                f"line {table.line_numbers[-1]}: the time {cell!r} has its unit in the cell; "
+                f"move it to the heading, as in 'Time ({match[1]})'"
+            )
 
 
 def _decimals(cell: str) -> int:

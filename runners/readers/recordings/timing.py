@@ -10,7 +10,8 @@ from ..tables.headings import Label
 from ..tables.labels import StatedRate
 from ..tables.units import seconds
 from .columns import Samples
-from .resampling import Timed, even_grid, interpolate, place_in_time
+from .interpolation import even_grid, interpolate
+from .sampling_times import Timed, place_in_time
 from .spacing import refuse_falling
 
 _AGREEMENT = 1e-3

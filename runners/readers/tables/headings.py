@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .units import seconds
 
 _TIME_WORDS = re.compile(
-    r"t|ts|(?:up|run|date|sample|rel|abs)?times?(?:tamp)?s?|stamp|elapsed|epoch|clock|ticks?|(?:mess|lauf)?zeit"
+    r"t|ts|(?:up|run|date|sample|rel|abs)?times?(?:tamp)?s?|timer|stamp|elapsed|epoch|clock|ticks?|(?:mess|lauf)?zeit"
     r"(?:stempel)?|temps|tiempo|tempo|tijd|tid|czas|čas|aika|laikas|время|时间|時間|時刻|시간"
 )
 _AXIS = re.compile(r"x|x[-_ ]?(?:axis|value)", re.IGNORECASE)
@@ -21,7 +21,7 @@ _OTHER_UNIT = re.compile(
     r"|(?:[mμun]?m|rad|deg|°|rev|1|U)/(?:s|min)(?:\^?2)?"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{<]\s*([^(\[{<]*?)\s*[)\]}>]")
-_BEFORE_UNIT = re.compile(r"\s*/\s*|,?[ _]in[ _]|^in |, ?|[_ ]")
+_BEFORE_UNIT = re.compile(r"\s*/\s*|,?[ _]in[ _]|^in |, ?|[_ ]", re.IGNORECASE)
 _WORD = re.compile(r"[μmunp]S(?:ec(?:ond)?s?)?\b|[A-Z]?[a-zμ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 _RUN_TOGETHER = re.compile(r"(time(?:stamp)?|elapsed)(.+)")
 _SPICE_PROBE = re.compile(r"[VIP][a-z]?\(.+\)", re.IGNORECASE)
@@ -54,7 +54,7 @@ def is_unit(text: str) -> bool:
 
 def parse_heading(heading: str, unit: str = "") -> Label:
     """Return the label of a heading; `unit` is what a row of units says, if there is one."""
-    if unit := unit.strip("()[] "):
+    if unit := unit.strip("()[] ").strip("-"):
         return Label(heading, heading, unit)
     if match := _BRACKETED.fullmatch(heading):
         if _SPICE_PROBE.fullmatch(heading) and not (is_unit(match[2]) or match[2] in "AW"):
@@ -67,7 +67,7 @@ def parse_heading(heading: str, unit: str = "") -> Label:
     for joint in _BEFORE_UNIT.finditer(heading):
         name, unit = heading[: joint.start()], heading[joint.end() :]
         # In "speed_m_s" and "gain_h" the last part is no unit of time.
-        is_time = seconds(unit) and (_names_time(name) or name in ("x", "X") or "in" in joint[0])
+        is_time = seconds(unit) and (_names_time(name) or name in ("x", "X") or "in" in joint[0].lower())
         if is_time or _OTHER_UNIT.fullmatch(unit):
             return Label(heading, name or heading, unit)
     return Label(heading, heading, _time_unit(heading))

@@ -9,7 +9,9 @@ from .headings import Label, is_unit, parse_heading
 from .table import Table
 from .units import NUMBER, hertz, seconds
 
-_UNIT = re.compile(r"[(\[].*[)\]]|[mμuknp]?(?:[VAWNmg]|Pa)|(?i:volts?|amp(?:ere)?s?|value|sequence|counter)|")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[mμuknp]?(?:[VAWNmg]|Pa)|(?i:volts?|amp(?:ere)?s?|value|sequence|counter)|-|"
+)
 _STATED = re.compile(
     r"(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan rate|\bfs)"
     r"|sampl(?:e|ing)[ _]?(?:interval|period)|\b(?:x[ _]?)?increment|delta[ _]?[xt]|\bdt|\btinc)"
@@ -31,7 +33,7 @@ class StatedRate:
 def find_labels(table: Table) -> dict[int, Label]:
     """Return the label of each numeric column, from the rows of names and units above the data."""
     columns = table.columns
-    lines = [line for line in table.preamble[-8:] if line.strip("-=_ \t")]
+    lines = [line for line in table.preamble[-8:] if line.strip("-=_ \t,;|")]
     while len(lines) > 1 and _is_note(lines[-1], table):
         lines.pop()
     rows = [_heading_cells(line, table) for line in lines[-3:]]

@@ -120,7 +120,11 @@ def _decoded(data: bytes) -> list[str]:
     except UnicodeDecodeError:
         # Code pages agree on digits and separators, so a wrong guess can only garble a label.
         text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\x00\x1a")
+    text = (
+        text.rstrip("\x00\x1a").replace("\0\n", "\n").replace("\0\r", "\r")
+        if "\0" in text
+        else text.rstrip("\x1a")
+    )
     if "\r" not in text:
         lines = text.split("\n")
     elif "\r" in "".join(lines := text.split("\r\n")) or text.count("\n") >= len(lines):

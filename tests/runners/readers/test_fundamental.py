@@ -142,3 +142,12 @@ def test_a_short_noisy_record_gets_no_number(seed, periods):
     phase = np.arange(0, 2 * np.pi * periods, 2 * np.pi / 100)
     with pytest.raises(ValueError, match="give `frequency`"):
         estimate_fundamental(np.sin(phase) + 0.2 * np.random.default_rng(seed).normal(size=len(phase)), 5000)
+
+
+def test_a_long_record_is_judged_by_all_of_it(monkeypatch):
+    monkeypatch.setattr("untilt.runners.readers.periodicity.fundamental._EXCERPT", 9000)
+    speeding = 1000 + tones(PHASE + 3 * (TIME - 0.5) ** 3, {1: 0.3, 2: 1})
+    mean_speed = 1 + np.polyfit(PHASE, 3 * (TIME - 0.5) ** 3, 1)[0]
+    assert estimate_fundamental(speeding, 83.37) == pytest.approx(mean_speed, rel=3e-5)
+    with pytest.raises(ValueError, match="ring-down"):
+        estimate_fundamental(np.sin(PHASE) * np.exp(-TIME), 83.37)

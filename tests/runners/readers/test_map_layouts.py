@@ -37,6 +37,7 @@ LAYOUTS = {
     "points": (table("", POINTS), GIVEN),
     "points with units": (table(XYZ, POINTS), {}),
     "points in an unknown unit": (table(XYZ, POINTS).replace("um", "a.u."), GIVEN),
+    "points over dashes": (table(XYZ + "\n-,-,-", POINTS), {}),
     "points by column": (table(XYZ, X.T.ravel(), Y.T.ravel(), Z.T.ravel()), {}),
     "points from the top": (table(XYZ, X.ravel() - 7, -Y.ravel(), Z.ravel()), {}),
     "serpentine points": (table(XYZ, POINTS[SERPENTINE.ravel()]), {}),
@@ -93,7 +94,9 @@ def test_absent_points_are_pixels_with_no_data(read_map):
 def test_a_tilted_image_keeps_its_edges(sizes, seed):
     x, y = np.meshgrid(np.linspace(0, 1, 40), np.linspace(0, 1, 30))
     shapes = [x, y, np.sin(5 * x) * np.sin(4 * y), 1e-3 * np.random.default_rng(seed).normal(size=x.shape)]
-    assert without_axes(np.tensordot(sizes, shapes, 1)).values.shape == (30, 40)
+    image = np.tensordot(sizes, shapes, 1)
+    image[0, 0] = np.nan if seed % 2 else image[0, 0]
+    assert without_axes(image).values.shape == (30, 40)
 
 
 SCATTERED = np.random.default_rng(1).uniform(size=(200, 3))
@@ -108,6 +111,9 @@ NARROW = np.sin(np.arange(32) / 3) + 0.01 * np.arange(8)[:, None]
         (table(XYZ, POINTS), {"size": "4 x 3 um"}, "the file states 2e-06"),
         (table(XYZ, SCATTERED), {}, "do not fill a regular grid"),
         (table(XYZ, np.vstack([POINTS, POINTS])), {}, "once each"),
+        (framed(",").replace("0.5", "n/a", 1), GIVEN, "first row is not evenly spaced"),
+        (table(XYZ, POINTS).replace("\n0.25,", "\nnan,", 1), {}, "point 2 has no finite x"),
+        (table("X (um),Y (um)", POINTS[:, :2]), GIVEN, "no heights"),
         (table("", SCATTERED), GIVEN, "200 rows of 3 values look like a list"),
         (table("", Z.ravel()), {**GIVEN, "size": "2um"}, "do not make square pixels"),
         (table("", NARROW.ravel()), {**GIVEN, "size": "2um"}, "do not make square pixels"),

@@ -42,6 +42,7 @@ LAYOUTS = {
         "V",
     ),
     "a number in the name": ("3.3V rail\n" + rows("{v}"), RATE, "3.3V rail", ""),
+    "a NUL after a title": ("Bench 2\0\n" + PLAIN, {}, "Probe", "V"),
     "no header": (rows("{t:.3f},{v}"), {}, "trace", ""),
     "old Rigol": (
         ",CH1,CH2\nSecond,Volt,Volt\n" + rows("{t:.5e},{w},{v}, "),
@@ -170,6 +171,9 @@ REFUSALS = [
     (with_line(2, "0.000,oops"), {}, "line 2: 'oops' is not a number"),
     (with_line(2, "0.000E 00,1.5"), {}, "line 2: '0.000E 00' is not a number"),
     ("about 0.44\n" + rows("{v:.2f}"), RATE, "line 1: 'about 0.44' is not a number"),
+    (with_line(2, "about 0,0"), {}, "line 2: 'about 0' is not a number"),
+    ("t,u\n" + rows("{k} ms,{v}"), {}, "line 61: the time '59 ms' has its unit in the cell"),
+    ("t,u\n" + "".join(f"{k // 5}.5,{k % 3}\n" for k in [*range(10), *[14] * 40, 99]), {}, "share 4 times"),
     (with_line(61, "0.059"), {}, "line 61: it has 1 cells"),
     (with_line(9, "", rows("{v}")), RATE, "line 9: it has no value"),
     (with_line(1, "NaN", rows("{v}")), RATE, "line 1: 'NaN'"),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,8 +62,10 @@ def test_a_gap_among_uneven_times_is_refused(read, kind):
 def test_lost_samples_are_never_filled_in(tmp_path_factory, lost, jitter):
     read = reader_of(read_recording, tmp_path_factory.mktemp("lost") / "trace.csv")
     t = np.delete(EVEN + jitter * RANDOM / 200, list(lost))
-    with pytest.raises(ValueError, match=f"line {min(lost) + 2}: .* gap"):
+    with pytest.raises(ValueError, match=" gap") as refusal:
         read(table("Time (s),u", t, wave(t)))
+    row = int(re.search(r"line (\d+)", str(refusal.value))[1]) - 2
+    assert t[row] - t[row - 1] > 1.5 / 200
 
 
 def test_segments_are_refused(read):
@@ -74,6 +78,18 @@ def test_jitter_in_the_stamps_alone_leaves_the_samples(read):
     recording = read(table("Time (s),u", UNEVEN["jitter"], wave(EVEN)))
     np.testing.assert_allclose(recording.values, wave(EVEN), atol=1e-9)
     assert recording.sample_rate == pytest.approx(200, rel=1e-4)
+
+
+@pytest.mark.parametrize(("tick", "drift"), [(1 / 256, 0), (1 / 256, 0.01), (0.004, 0.01), (0.007, 0.01)])
+def test_a_coarse_clocks_long_steps_are_no_gaps(read, tick, drift):
+    t = EVEN * (1 + drift * EVEN)
+    stamps = np.round(t / tick) * tick
+    recording = read(table("Time (s),u", stamps, wave(t)))
+    phase = 14 * np.pi * np.arange(len(recording.values)) / recording.sample_rate
+    basis = np.column_stack([np.sin(phase), np.cos(phase)])
+    assert np.std(recording.values - basis @ np.linalg.lstsq(basis, recording.values)[0]) < 0.02
+    with pytest.raises(ValueError, match=r"line 302: .* gap"):
+        read(table("Time (s),u", *(np.delete(it, range(300, 310)) for it in (stamps, wave(t)))))
 
 
 def test_a_solvers_square_wave_does_not_ring(read):

@@ -1,4 +1,4 @@
-"""From samples at uneven times to samples at even ones."""
+"""Working out when samples were taken, from times that are uneven or only roughly true."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ import numpy as np
 
 from ....blocks.base.arrays import Array
 from .columns import Place
-from .spacing import first_lasting_delay, first_long_step, gap_error, is_clocked, uniform_step
+from .spacing import first_long_step, gap_error, is_clocked, lasting_delay, uniform_step
 
-MAX_SAMPLES = 50_000_000
 _MAX_GROWTH = 16  # a solver's grid may have this many times the file's samples
-_BLOCK, _OVERLAP = 1 << 16, 32  # a cubic spline forgets a sample by a factor of 3.7 a knot
+_SMOOTHED = 65  # stamps; over so many, their jitter averages out and a drift is still a straight line
+_EXAMINED = 250_000  # samples that show a signal's roughness
 _EPOCH = 1e9  # seconds; times past this count from 1970
 
 
@@ -38,9 +38,10 @@ class Timed:
 def place_in_time(times: Array, columns: list[Array], place: Place, from_clock: bool) -> Timed:
     """Work out when each sample was taken, from times that never fall. A gap is refused."""
     even = uniform_step(times)
-    if _are_pairs(times) and (even is None or _are_extremes(columns[0])):
-        means = [(column[::2] + column[1::2]) / 2 for column in columns]
-        timed = place_in_time(times[::2], means, lambda at: place(2 * at), from_clock)
+    paired = len(times) // 2 * 2
+    if _are_pairs(times[:paired]) and (even is None or _are_extremes(columns[0][:paired])):
+        means = [(column[:paired:2] + column[1::2]) / 2 for column in columns]
+        timed = place_in_time(times[1::2], means, lambda at: place(2 * at), from_clock)
         remark = "each time comes twice, as with minimum and maximum pairs, so each pair's mean was taken"
         remark += f"; {timed.remark}" * bool(timed.remark)
         return Timed(timed.columns, timed.times, timed.step, timed.tolerance, remark, timed.free)
@@ -51,7 +52,7 @@ def place_in_time(times: Array, columns: list[Array], place: Place, from_clock: 
 
 
 def _are_pairs(times: Array) -> bool:
-    doubled = len(times) >= 4 and len(times) % 2 == 0 and np.array_equal(times[::2], times[1::2])
+    doubled = len(times) >= 4 and np.array_equal(times[::2], times[1::2])
     return doubled and bool(np.all(times[2::2] > times[:-2:2]))
 
 
@@ -67,13 +68,13 @@ def _in_bursts(times: Array, columns: list[Array], place: Place, from_clock: boo
     mean = (times[-1] - times[0]) / (len(times) - 1)
     # The last sample of a burst waited least, so its stamp is the truest.
     ends = np.flatnonzero(np.diff(times) > 0.1 * mean * from_clock)
-    if not 4 <= len(ends) < 0.9 * len(times):
+    if not 4 <= len(ends) < 0.95 * len(times):
         return None
     stamps, index = times[ends] - times[0], ends.astype(float)
     short, tick = np.quantile(np.diff(stamps), [0.1, 0.9])
     if tick > 20 * short and not from_clock:  # a solver's steps, printed with too few digits
         return None
-    if at := first_lasting_delay(stamps, index, least=tick):
+    if at := lasting_delay(stamps, index, least=tick):
         row = int(ends[at - 1]) + 1
         raise gap_error(times, row, place(row))
     line = np.polynomial.Polynomial.fit(index, stamps, 1)
@@ -84,31 +85,64 @@ def _in_bursts(times: Array, columns: list[Array], place: Place, from_clock: boo
             columns, None, step, max(0.01, 2 * tick / stamps[-1]), remark + " of evenly spaced samples"
         )
     rows = np.arange(len(times), dtype=float)
-    return Timed(columns, step * rows + np.interp(rows, index, stamps - line(index)), step, 0.05, remark)
+    drift = _smoothed(np.interp(rows, index, stamps - line(index)), _SMOOTHED * len(times) // len(ends))
+    return Timed(columns, step * rows + drift, step, 0.05, remark)
+
+
+def _smoothed(values: Array, window: int) -> Array:
+    """Return a moving average, which the straight lines through the end windows continue."""
+    half = min(window // 2, (len(values) - 1) // 2)
+    width, trend = 2 * half + 1, np.linspace(values[0], values[-1], len(values))
+    rest, index = values - trend, np.arange(width)
+    total = np.append(0, np.cumsum(rest))
+    first, last = (np.polyval(np.polyfit(index, end, 1), index) for end in (rest[:width], rest[-width:]))
+    return trend + np.concatenate([first[:half], (total[width:] - total[:-width]) / width, last[half + 1 :]])
 
 
 def _at_stamps(times: Array, columns: list[Array], place: Place, from_clock: bool) -> Timed:
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0)
+    if len(firsts) < len(times) / 2:
+        raise ValueError(
+            f"{len(times):,} samples share {len(firsts):,} times, too few to place them; "
+            "save the times with more digits, or delete them and give `sample_rate`"
+        )
     if len(firsts) < len(times):  # a solver writes an event's time twice
         counts = np.diff(firsts, append=len(times))
         columns = [np.add.reduceat(column, firsts) / counts for column in columns]
     times = times[firsts] - times[0]
     steps, index = np.diff(times), np.arange(len(times), dtype=float)
-    clocked = is_clocked(steps)
-    if at := first_lasting_delay(times, index) if clocked else first_long_step(steps):
+    mean, clocked = float(steps.mean()), is_clocked(steps)
+    smooth = _without_jitter(times, columns[0], from_clock)
+    # A coarse clock makes many steps a tick longer, with no sample lost.
+    coarse = smooth is not None and np.mean(steps > 1.5 * np.median(steps)) > 0.05
+    tick = float(np.quantile(steps, 0.95)) if coarse else 0.0
+    if at := lasting_delay(times, index, tick) if clocked or coarse else first_long_step(steps):
         raise gap_error(times, at, place(int(firsts[at])))
-    mean = float(steps.mean())
     remark = f"the steps in time vary from {steps.min() / mean:.3g} to {steps.max() / mean:.3g} of their mean"
-    line = np.polynomial.Polynomial.fit(index, times, 1)
-    near_line = len(times) >= 16 and np.abs(times - line(index)).max() < 4 * mean
-    # Jitter may be in the sampling or only in the stamps. The signal is smoother on its true times.
-    margin = 1.0 if from_clock else 0.7
-    if near_line and _roughness(index, columns[0]) < margin * _roughness(times, columns[0]):
-        remark += ", but the signal shows that the samples are evenly spaced, so they were kept"
-        return Timed(columns, None, float(line.deriv()(0)), max(0.01, 4 / len(times)), remark)
+    if smooth is not None:
+        remark += ", but the signal shows that the jitter is in the stamps and not in the sampling"
+        line = np.polynomial.Polynomial.fit(index, times, 1)
+        if np.abs(smooth - line(index)).max() < 0.25 * mean:
+            return Timed(columns, None, float(line.deriv()(0)), max(0.01, 4 / len(times)), remark)
+        return Timed(columns, smooth, mean, 0.05, remark)
     if clocked or np.median(steps) > 0.8 * mean:
         return Timed(columns, times, mean, 0.05, remark, free=not clocked)
     return Timed(columns, times, max(float(np.median(steps)), mean / _MAX_GROWTH), 0.05, remark, free=True)
+
+
+def _without_jitter(times: Array, values: Array, from_clock: bool) -> Array | None:
+    """Return smoothed times if the jitter is only in the stamps: a signal is smoother on its true times."""
+    if len(times) < 16:
+        return None
+    smooth = _smoothed(times, _SMOOTHED)
+    off = np.abs(times - smooth) * (len(times) / times[-1])  # in steps
+    if np.quantile(off, 0.8) > 2 or np.diff(smooth).min() <= 0:
+        return None
+    # Noise can hide the difference. Then a computer's clock is doubted, and so are ticks of one size.
+    steps = np.diff(times)
+    ticks = np.mean(steps > 1.5 * np.median(steps)) > 0.05 and np.quantile(off, 0.95) < 0.55
+    margin = 1.1 if from_clock or ticks else 0.7
+    return smooth if _roughness(smooth, values) < margin * _roughness(times, values) else None
 
 
 def _roughness(times: Array, values: Array) -> float:
@@ -116,34 +150,6 @@ def _roughness(times: Array, values: Array) -> float:
 
     The weights are those of the fourth divided difference, scaled so that noise counts the same on any grid.
     """
-    t, v = (np.lib.stride_tricks.sliding_window_view(it[: 4 * _BLOCK], 5).T for it in (times, values))
+    t, v = (np.lib.stride_tricks.sliding_window_view(it[:_EXAMINED], 5).T for it in (times, values))
     weights = np.array([1 / np.prod([t[j] - t[k] for k in range(5) if k != j], axis=0) for j in range(5)])
     return math.sqrt(np.mean(np.sum(weights * v, axis=0) ** 2 / np.sum(weights**2, axis=0)))
-
-
-def even_grid(times: Array, step: float) -> Array:
-    count = int((times[-1] - times[0]) / step + 1e-6) + 1
-    if not 2 <= count <= MAX_SAMPLES:
-        raise ValueError(
-            f"resampling would give {count:,} samples, not 2 to {MAX_SAMPLES:,}; change `sample_rate`"
-        )
-    return times[0] + step * np.arange(count)
-
-
-def interpolate(times: Array, values: Array, wanted: Array) -> Array:
-    """Return the signal at rising times, by a cubic spline, or by PCHIP where the spline would ring."""
-    from scipy.interpolate import CubicSpline, PchipInterpolator
-
-    result = np.empty(len(wanted))
-    for start in range(0, len(wanted), _BLOCK):
-        block = wanted[start : start + _BLOCK]
-        first, last = np.searchsorted(times, block[[0, -1]])
-        near = slice(max(0, first - _OVERLAP), last + _OVERLAP)
-        t, v = times[near], values[near]
-        smooth = CubicSpline(t, v)(block)
-        if np.diff(t).max() > 4 * np.diff(t).min():
-            # A sharp edge between short steps throws a spline far off over the long step beside it.
-            safe = PchipInterpolator(t, v)(block)
-            smooth = safe if np.abs(smooth - safe).max() > 0.05 * np.ptp(v) else smooth
-        result[start : start + _BLOCK] = smooth
-    return result
