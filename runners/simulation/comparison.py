@@ -45,7 +45,9 @@ class Comparison:
             figures = cell(run.rejection_db, "z.1f"), cell(run.settling_time, ".4g"), cell(change, ".3g")
             remark = "  growing" if run.harmonics.growing else ""
             lines.append("{:{}}  {:>14}  {:>11}  {:>17}".format(name, width, *figures) + remark)
-        return "\n".join([*lines, *(f"{name:{width}}  {'diverges':>14}" for name in self.diverged)])
+        lines += [f"{name:{width}}  {'diverges':>14}" for name in self.diverged]
+        playbacks = (run.harmonics.playback for run in self.runs.values())
+        return "\n".join([*lines, *dict.fromkeys(str(it) for it in playbacks if it)])
 
 
 def compare(loops: Mapping[str, BlockDiagram], **options: Any) -> Comparison:

@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 
 from ...blocks.base.arrays import Array
 from ..engines.job import DivergenceError, Job
-from .irregular import Playback, cautions, first_settled, is_irregular, is_steady, playback_of, rms
+from .irregular import (
+    Playback,
+    RecordingWarning,
+    cautions,
+    first_settled,
+    is_irregular,
+    is_steady,
+    playback_of,
+    rms,
+)
 
 SETTLING_BAND = 0.01
 Phasors = NDArray[np.complex128]
@@ -193,7 +202,7 @@ class HarmonicMeter:
             ends, phasors[0], phasors[1], floor, self._rejected, is_irregular(netlist), playback
         )
         for caution in table.cautions:
-            warnings.warn(caution, stacklevel=3)
+            warnings.warn(caution, RecordingWarning, stacklevel=3)
         return table
 
     def _refuse_divergence(self, x: Array, uncontrolled: Array) -> None:

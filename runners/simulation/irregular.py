@@ -15,6 +15,10 @@ _MISTUNED = 1e-3  # of the fundamental
 _ABSENT = 1e-3  # of the strongest harmonic
 
 
+class RecordingWarning(UserWarning):
+    """A recording makes a run's result misleading."""
+
+
 @dataclass(frozen=True)
 class Playback:
     """How a run used a recording.
@@ -42,7 +46,8 @@ class Playback:
         if not self.repeated:
             return f"{holds}, of which the run used {self.played:,.0f}; nothing was repeated."
         times = self.played / self.recorded
-        return f"{holds}, played {times:,.1f} times: {self.repeated:.0%} of the run is a repeat."
+        verdict = " So few periods flatter the result." * self.flatters
+        return f"{holds}, played {times:,.1f} times: {self.repeated:.0%} of the run is a repeat.{verdict}"
 
 
 def is_irregular(netlist: Netlist) -> bool:

@@ -119,7 +119,7 @@ class Simulation:
                 f"8 in 10 of them give {low:z.1f} to {high:z.1f} dB."
             )
         if playback := self.table.playback:
-            headline += f"\n{playback}" + " So few periods flatter the result." * playback.flatters
+            headline += f"\n{playback}"
         if self.findings:
             headline += "\nFound: " + ", ".join(
                 f"{name} {value:.6g}" for name, value in self.findings.items()

@@ -2,12 +2,14 @@
 
 import math
 import pickle
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from ..simulation import DivergenceError, Simulation, simulate
+from ..simulation.irregular import RecordingWarning
 
 Measures = Mapping[str, Callable[[Simulation], float]]
 STATUSES = ("ok", "growing", "diverged", "failed")
@@ -36,7 +38,10 @@ class CaseRunner:
     def __call__(self, case: int, values: dict[str, object]) -> Outcome:
         missing = [math.nan] * len(self.measures)
         try:
-            run = simulate(self.make_loop(**values), **self.options)
+            with warnings.catch_warnings():
+                if case:  # the first case has said it for all
+                    warnings.simplefilter("ignore", RecordingWarning)
+                run = simulate(self.make_loop(**values), **self.options)
             figures = [float(measure(run)) for measure in self.measures.values()]
         except DivergenceError as error:
             return Outcome(case, missing, "diverged", str(error))

@@ -100,3 +100,13 @@ def test_a_tachometer_undoes_a_wandering_speed(tmp_path):
     assert report["rejection_db"] > 80
     assert "resampled by angle" in report["notes"][0]
     assert "--rpm" in run(*arguments, "--tachometer", "Speed", "--rpm", 1800).refusal
+
+
+def test_a_sweep_warns_once():
+    recording = ("--trace", SAMPLES / "short_noisy_repeated.csv", "--rpm", 3000)
+    assert run("sweep", *recording, "--vary", "alpha=0.1,0.12", "--workers", 1).err.count("flatters") == 1
+
+
+def test_a_comparison_says_what_was_repeated():
+    recording = ("--trace", SAMPLES / "short_noisy_repeated.csv", "--rpm", 3000)
+    assert run(*FAST, *recording, "--compare", "single").out.count("95% of the run is a repeat") == 1
