@@ -18,7 +18,10 @@ def new_figure(width: float, height: float) -> "Figure":
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:
-    with whole_file(path) as scratch:
+    from matplotlib import rc_context
+
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with whole_file(path) as scratch, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
         figure.savefig(scratch, dpi=150, format=scratch.suffix[1:] or "png")
 
 

@@ -9,6 +9,7 @@ from matplotlib.patches import Circle
 
 from ...blocks import StaticPlant
 from ...diagrams import closed_loop, truncated
+from ...diagrams.figure import BLUE, RED
 from ..analysis import analyze, frequency_response, open_loop
 from ..output import new_figure
 from .setting import letter, oscillator
@@ -23,8 +24,8 @@ def nyquist_cases() -> Figure:
     for ax, (alpha_1, beta_1) in zip(axes, product((-1, 1), (-1.5, -0.5, 0.5, 1.5)), strict=True):
         _nyquist_case(ax, alpha_1, beta_1)
     letter(axes)
-    figure.supxlabel(r"Re $G_0(\mathrm{i}\Omega)$", fontsize="medium")
-    figure.supylabel(r"Im $G_0(\mathrm{i}\Omega)$", fontsize="medium")
+    figure.supxlabel(r"real part of $G_0(\mathrm{i}\Omega)$", fontsize="medium")
+    figure.supylabel(r"imaginary part of $G_0(\mathrm{i}\Omega)$", fontsize="medium")
     return figure
 
 
@@ -38,9 +39,9 @@ def _nyquist_case(ax: Axes, alpha_1: float, beta_1: float) -> None:
     arc = 1j + step * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 101))
     for s, style in ((1j * below, "-"), (arc, ":"), (1j * above, "-")):
         values = response(s)
-        ax.plot(values.real, values.imag, style, color="C0", label="curve")
+        ax.plot(values.real, values.imag, style, color=BLUE, label="curve")
     tail, head = ((value.real, value.imag) for value in response(arc[49:51]))
-    ax.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": "C0"})
+    ax.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": BLUE})
 
     centre = beside.mean()
     for direction in (beside[0] - centre, np.conj(beside[0] - centre)):
@@ -48,7 +49,7 @@ def _nyquist_case(ax: Axes, alpha_1: float, beta_1: float) -> None:
             (centre.real, 0), slope=direction.imag / direction.real, color="0.7", ls="--", lw=0.8, zorder=0
         )
     ax.add_patch(Circle((0, 0), 1, fill=False, lw=0.8))
-    ax.plot(-1, 0, "o", color="red", ms=5)
+    ax.plot(-1, 0, "+", color=RED, ms=9, mew=1.5)
     for omega in analysis.crossovers or ():
         point, leaving = response(1j * omega), omega < 1
         label, face = ("leaves", "white") if leaving else ("enters", "black")
@@ -56,7 +57,7 @@ def _nyquist_case(ax: Axes, alpha_1: float, beta_1: float) -> None:
     verdict = "stable" if analysis.stable else "unstable"
     title = rf"$\bar\alpha_1={alpha_1}$, $\bar\beta_1={beta_1}$" + f"\n{verdict}"
     ax.set_title(title, loc="right", fontsize="medium")
-    ax.set(xlim=(-4, 4), ylim=(-4, 4), aspect="equal")
+    ax.set(xlim=(-3.6, 3.6), ylim=(-3.6, 3.6), aspect="equal")
 
 
 def bode() -> Figure:
@@ -68,9 +69,11 @@ def bode() -> Figure:
     figure = new_figure(7, 5)
     gain, phase = figure.subplots(2, sharex=True)
     gain.plot(omega, response.magnitude_db, lw=1)
-    gain.set(ylabel=r"$|C(\mathrm{i}\Omega)|$ (dB)", ylim=(-80, 50))
+    gain.set(ylabel=r"gain $|C(\mathrm{i}\Omega)|$ (dB)", ylim=(-80, 50))
     phase.plot(omega, np.degrees(response.phase), lw=1)
-    phase.set(xlabel=r"$\Omega/\omega$", ylabel=r"arg $C(\mathrm{i}\Omega)$ (deg)", xlim=(0, 20))
+    phase.set(
+        xlabel=r"frequency $\Omega/\omega$", ylabel=r"phase of $C(\mathrm{i}\Omega)$ (degrees)", xlim=(0, 20)
+    )
     phase.set_xticks(range(0, 21, 2))
     letter([gain, phase])
     return figure

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ...blocks import Harmonics, Junction, Noise, Plant
 from ...blocks.base.arrays import Array
 from ...diagrams import closed_loop, ddae, new_diagram, truncated, windowed
+from ...diagrams.figure import BLUE, GOLD, PALE, RED
 from ..hardware import DriftWarning, discretize
 from ..output import new_figure
 from ..simulation import Simulation, simulate
@@ -22,7 +23,8 @@ GAMMA = 100.0
 ON_AT = 40.0
 SAMPLES_A_PERIOD = 200
 DRIFT_PERIODS = 2000
-_WANTED: dict[str, Any] = {"color": "purple", "lw": 0.8, "label": "wanted"}
+_TIME = r"time $t$ (units of $1/\omega$)"
+_WANTED: dict[str, Any] = {"color": "black", "lw": 0.7, "ls": (0, (3, 1.5)), "label": "wanted"}
 
 
 def random_force(harmonics: int) -> Harmonics:
@@ -48,8 +50,8 @@ def ten_harmonics() -> Figure:
     figure, output = _output_and_state(clean, GAMMA)
     inset = output.inset_axes((0.62, 0.64, 0.36, 0.33), xlim=(108, 108 + PERIOD), xticks=[], yticks=[])
     for ax in (output, inset):
-        ax.plot(noisy.t, noisy.x, color="0.75", lw=2, label="with noise")
-        ax.plot(clean.t, clean.x, color="C0", lw=1, label="x")
+        ax.plot(noisy.t, noisy.x, color=PALE, lw=2, label="with noise")
+        ax.plot(clean.t, clean.x, color=BLUE, lw=1, label="x")
         ax.plot(clean.t, _wanted(force, clean.t), **_WANTED)
     inset.set_ylim(-0.008, 0.018)
     output.set_ylim(-0.04, 0.07)
@@ -73,14 +75,18 @@ def drift() -> Figure:
     for ax, first in zip(panels, (5, 25, DRIFT_PERIODS - 6), strict=True):
         shown = slice(first * SAMPLES_A_PERIOD, (first + 6) * SAMPLES_A_PERIOD + 1)
         t = steady.t[shown]
-        ax.plot(t, drifting.x[shown], color="gold", lw=3, label="delay equations")
-        ax.plot(t, steady.x[shown], color="C0", lw=1, label="truncated")
+        ax.plot(t, drifting.x[shown], color=GOLD, lw=3, label="delay equations")
+        ax.plot(t, steady.x[shown], color=BLUE, lw=1, label="truncated")
         ax.plot(t, _wanted(force, t), **_WANTED)
-        ax.set(xlabel="$t$", ylabel="$x(t)$", xlim=t[[0, -1]])
+        ax.set(xlabel=_TIME, ylabel="output $x$", xlim=t[[0, -1]])
     figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=3, frameon=False)
-    for (name, run), colour in zip(runs.items(), ("goldenrod", "C0", "C2"), strict=True):
-        growth.loglog(run.harmonics.ends / PERIOD, _first_harmonic(run.x), color=colour, lw=1, label=name)
-    growth.set(xlabel="periods", ylabel="first harmonic of $x$", xlim=(5, DRIFT_PERIODS))
+    for (name, run), (colour, dashes) in zip(
+        runs.items(), ((GOLD, "-"), (BLUE, "-"), (RED, "-.")), strict=True
+    ):
+        growth.loglog(
+            run.harmonics.ends / PERIOD, _first_harmonic(run.x), color=colour, ls=dashes, lw=1.3, label=name
+        )
+    growth.set(xlabel="time $t/T$ (periods)", ylabel="first harmonic", xlim=(5, DRIFT_PERIODS))
     growth.legend(loc="lower left", frameon=False, fontsize="small")
     letter([*panels, growth])
     return figure
@@ -122,8 +128,8 @@ def _output_and_state(run: Simulation, gain: float) -> tuple[Figure, Axes]:
     """Two panels, the lower already showing a1 = u/K."""
     figure = new_figure(7, 5)
     output, state = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    output.set(ylabel="$x(t)$")
+    output.set(ylabel="output $x$")
     state.plot(run.t, run.u / gain, lw=1, label="a1")
-    state.set(xlabel="$t$", ylabel="$a_1(t)$", xlim=(0, run.t[-1]))
+    state.set(xlabel=_TIME, ylabel="state $a_1$", xlim=(0, run.t[-1]))
     letter([output, state])
     return figure, output

@@ -4,20 +4,23 @@ from collections.abc import Callable
 
 import numpy as np
 from bdsim import BlockDiagram
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ...blocks import StaticPlant
 from ...blocks.base.arrays import Array
 from ...diagrams import closed_loop, infinite
+from ...diagrams.figure import DASHES
 from ..analysis import StabilityMap, stability_map
+from ..analysis.couplings.border import signed_decay
 from ..output import new_figure
 from .setting import DELAY, PERIOD, oscillator
 
 DELAY_RATIOS = (0.0, 0.05, 0.1, 0.15)
+_SHADES = ("#eef3f9", "#c9dbee", "#97badd", "#5f92c6")
 
 
-def single_regions(columns: int = 60, rows: int = 300) -> Figure:
+def single_regions(columns: int = 80, rows: int = 150) -> Figure:
     """Figure 4: the single oscillator, over the paper's (α1, β1)."""
     # Two more columns bracket the border α1 = 0 of the loop with no delay.
     alphas = np.union1d(_centres(-3, 1, columns), [-1e-3, 1e-3])
@@ -25,7 +28,7 @@ def single_regions(columns: int = 60, rows: int = 300) -> Figure:
     return _regions(found, r"$\bar\alpha_1$", r"$\bar\beta_1$", (-1, -0.5), "Figure 5")
 
 
-def infinite_regions(columns: int = 40, rows: int = 160) -> Figure:
+def infinite_regions(columns: int = 50, rows: int = 130) -> Figure:
     """Figure 6: the limit of infinitely many harmonics."""
 
     def controller(alpha: float, beta: float) -> BlockDiagram:
@@ -48,16 +51,17 @@ def _map(controller: Callable[[float, float], BlockDiagram], alphas: Array, beta
 
 
 def _regions(found: StabilityMap, x: str, y: str, point: tuple[float, float], name: str) -> Figure:
-    """At each α these loops are stable on one interval of β, so its ends trace the border."""
+    """Longer delays are darker and lie on top; every border shows through."""
     figure = new_figure(6.4, 4.4)
-    ax = figure.subplots()
-    half = (found.betas[1] - found.betas[0]) / 2
-    for stable, ratio, colour in zip(found.stable, DELAY_RATIOS, ("C7", "C2", "C0", "C3"), strict=True):
-        low = np.where(stable, found.betas, np.inf).min(axis=1) - half
-        high = np.where(stable, found.betas, -np.inf).max(axis=1) + half
-        region = ax.fill_between(found.alphas, low, high, where=stable.any(axis=1))
-        region.set(facecolor=to_rgba(colour, 0.15), edgecolor=colour, label=rf"$\tau/T={ratio:g}$")
-    ax.plot(*point, "o", color="black", label=name)
-    ax.set(xlabel=x, ylabel=y, xlim=found.alphas[[0, -1]], ylim=found.betas[[0, -1]])
-    figure.legend(loc="outside right upper", title="Stable at", frameon=False)
+    ax, keys = figure.subplots(), []
+    for decay, ratio, shade, dashes in zip(
+        found.decay_rate, DELAY_RATIOS, _SHADES, DASHES[::-1], strict=True
+    ):
+        field = found.alphas, found.betas, signed_decay(found.alphas, found.betas, decay).T
+        ax.contourf(*field, [0, np.inf], colors=[shade])
+        ax.contour(*field, [0], colors="black", linestyles=dashes, linewidths=1)
+        keys.append(Patch(facecolor=shade, edgecolor="black", linestyle=dashes, label=rf"$\tau/T={ratio:g}$"))
+    dot = ax.plot(*point, "o", color="black", mfc="white", label=name)
+    ax.set(xlabel=f"coupling {x}", ylabel=f"coupling {y}")
+    figure.legend(handles=[*keys, *dot], loc="outside right upper", title="stable at", frameon=False)
     return figure

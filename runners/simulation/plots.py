@@ -7,12 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...blocks.base.arrays import Array
+from ...diagrams.figure import PALE, series
 from ..engines.job import UNCONTROLLED
 from ..output import new_figure, plain
 from .result import Simulation
 
 Runs = Mapping[str, Simulation]
-_GREY = "0.75"
+_TITLES = {"x": "output x", "u": "control u"}
+_DEEPEST_DB = 320  # double precision ends here
+_MARKERS = "os^Dv"
 
 
 def plot_runs(runs: Runs, ax: Any) -> Figure:
@@ -46,22 +50,23 @@ def _legend_above(ax: Axes) -> None:
 def _all_signals(ax: Axes, runs: Runs) -> None:
     for title, run in runs.items():
         for name, values in run.signals.items():
-            ax.plot(run.t, values, lw=1, label=plain(name if len(runs) == 1 else f"{title}: {name}"))
-    ax.set(xlabel="time (s)")
+            label = plain(name if len(runs) == 1 else f"{title}: {name}")
+            ax.plot(run.t, values, lw=1, label=label, **series(len(ax.lines)))
+    ax.set(xlabel="time t (s)")
     _legend_above(ax)
 
 
 def _against_time(ax: Axes, runs: Runs, signal: str) -> None:
-    for name, run in runs.items():
-        ax.plot(run.t, run[signal], lw=1, label=plain(name))
-    ax.set(xlabel="time (s)", ylabel=signal)
+    for index, (name, run) in enumerate(runs.items()):
+        ax.plot(run.t, run[signal], lw=1, label=plain(name), **series(index))
+    ax.set(xlabel="time t (s)", ylabel=_TITLES[signal])
     ax.margins(x=0)
 
 
 def _output(ax: Axes, runs: Runs) -> None:
     first = next(iter(runs.values()))
     if UNCONTROLLED in first.signals:
-        ax.plot(first.t, first[UNCONTROLLED], color=_GREY, lw=1, label="no control")
+        ax.plot(first.t, first[UNCONTROLLED], color=PALE, lw=1, label="no control")
     _against_time(ax, runs, "x")
     _legend_above(ax)
 
@@ -71,20 +76,34 @@ def _control(ax: Axes, runs: Runs) -> None:
 
 
 def _decay(ax: Axes, runs: Runs) -> None:
-    for name, run in runs.items():
+    for index, (name, run) in enumerate(runs.items()):
         table = run.harmonics
         j = min(table.rejected, key=lambda j: (j == 0, j))
-        ax.semilogy(table.ends, np.abs(table.controlled[:, j]), label=plain(name))
-    ax.semilogy(table.ends, np.abs(table.uncontrolled[:, j]), color=_GREY, zorder=1)
-    ax.set(xlabel="time (s)", ylabel="first harmonic" if j == 1 else f"harmonic {j}")
+        ax.semilogy(table.ends, np.abs(table.controlled[:, j]), label=plain(name), **series(index))
+    ax.semilogy(table.ends, np.abs(table.uncontrolled[:, j]), color=PALE, zorder=1)
+    ax.set(xlabel="time t (s)", ylabel="size of the mean" if j == 0 else f"size of harmonic {j}")
     ax.grid(alpha=0.3)
 
 
 def _spectrum(ax: Axes, runs: Runs) -> None:
-    for index, run in enumerate(runs.values()):
-        orders = np.arange(len(run.harmonics.amplitude))
-        shift = 0.6 * ((index + 0.5) / len(runs) - 0.5)
-        ax.plot(orders + shift, run.harmonics.amplitude, "o", ms=4, clip_on=False)
-    ax.bar(orders, run.harmonics.uncontrolled_amplitude, color=_GREY)
-    ax.set(xlabel="harmonic", ylabel="amplitude, last period")
+    """Bars with no control and dots with it. A line down from a rejected harmonic's bar is its rejection."""
+    tables = [run.harmonics for run in runs.values()]
+    bars = _decibels(tables[-1].uncontrolled_amplitude)
+    present = bars[tables[-1].uncontrolled_amplitude > tables[-1].floor]
+    rejected = [_decibels(table.amplitude[j]) for table in tables for j in table.rejected]
+    top = max(bars.max(), *(_decibels(table.amplitude).max() for table in tables))
+    bottom = max(min(top - 20, *present, *rejected), top - _DEEPEST_DB) - 12
+    ax.bar(np.arange(len(bars)), np.maximum(bars - bottom, 0), bottom=bottom, color=PALE)
+    for index, table in enumerate(tables):
+        levels, colour = np.maximum(_decibels(table.amplitude), bottom), series(index)["color"]
+        places = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(runs) - 0.5)
+        ax.plot(places, levels, _MARKERS[index % len(_MARKERS)], color=colour, ms=4, clip_on=False)
+        before, js = np.maximum(_decibels(table.uncontrolled_amplitude), bottom), list(table.rejected)
+        ax.vlines(places[js], levels[js], before[js], color=colour, lw=0.8)
+    ax.set(xlabel="harmonic j", ylabel="amplitude (dB)", ylim=(bottom, top + 0.06 * (top - bottom)))
     ax.locator_params(axis="x", integer=True)
+    ax.grid(alpha=0.3, axis="y")
+
+
+def _decibels(amplitude: Array) -> Array:
+    return 20 * np.log10(np.maximum(amplitude, np.finfo(float).tiny))

@@ -9,10 +9,12 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from ...blocks.base.arrays import Array
+from ...diagrams.figure import GREY, SHADES
 from ..output import new_figure, plain
+from ..quantities import axis_label
 from .result import Sweep
 
-_CROSS: dict[str, Any] = {"marker": "x", "color": "tab:red", "linewidths": 1, "zorder": 3}
+_CROSS: dict[str, Any] = {"marker": "x", "color": GREY, "linewidths": 0.8, "zorder": 3}
 
 
 def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) -> Figure:
@@ -23,7 +25,7 @@ def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) ->
     places = [_place(ax, letter, name, sweep[name]) for letter, name in zip("xy", names, strict=False)]
     scattered = any(name in sweep.random for name in names)
     cells = len(np.unique(np.column_stack(places), axis=0))
-    label = plain(measure) + (", median" if cells < len(sweep) and not scattered else "")
+    label = axis_label(measure) + (", median" if cells < len(sweep) and not scattered else "")
     if len(names) == 1:
         _curve(ax, places[0], values, scattered)
         ax.set(ylabel=label, yscale="log" if _spans_decades(values) else "linear")
@@ -33,7 +35,9 @@ def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) ->
     else:
         norm = LogNorm() if _spans_decades(values) else Normalize()
         if scattered:
-            colours: Collection = ax.scatter(places[0], places[1], c=values, s=16, norm=norm)
+            colours: Collection = ax.scatter(
+                places[0], places[1], c=values, s=18, norm=norm, cmap=SHADES, ec=GREY, lw=0.3
+            )
         else:
             colours = _heat_map(ax, places, values, norm)
         ax.figure.colorbar(colours, ax=ax, label=label)
@@ -54,7 +58,7 @@ def plot_sweep(sweep: Sweep, measure: str, names: list[str], ax: Axes | None) ->
 def _place(ax: Axes, letter: str, name: str, column: np.ndarray) -> Array:
     """Label an axis, and return each case's position along it; text takes even steps."""
     axis = getattr(ax, f"{letter}axis")
-    axis.set_label_text(plain(name))
+    axis.set_label_text(axis_label(name))
     if column.dtype.kind in "iuf":
         levels = np.unique(column)
         geometric = len(levels) > 2 and levels[0] > 0 and np.allclose(np.diff(np.log(levels), 2), 0)
@@ -95,8 +99,9 @@ def _curve(ax: Axes, place: Array, values: Array, scattered: bool) -> None:
 
 def _heat_map(ax: Axes, places: list[Array], values: Array, norm: Normalize) -> Collection:
     (x, y), medians = _medians(places, values)
-    ax.set_facecolor("0.92")
-    return ax.pcolormesh(_edges(x, ax.get_xscale()), _edges(y, ax.get_yscale()), medians.T, norm=norm)
+    return ax.pcolormesh(
+        _edges(x, ax.get_xscale()), _edges(y, ax.get_yscale()), medians.T, norm=norm, cmap=SHADES
+    )
 
 
 def _edges(levels: Array, scale: str) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ....diagrams.figure import BLUE, GREY, PALE, RED
 from ...output import new_figure
-from ..frequency.plots import GREY, draw_nyquist
+from ..frequency.plots import draw_nyquist
 from ..frequency.response import FrequencyResponse, loop_transfer, on_grid
 from .analysis import Analysis
 
@@ -23,7 +24,7 @@ def plot_analysis(result: Analysis, ax: Axes | None) -> Figure:
     loop = on_grid(loop_transfer(result._model), None)
     _poles(axes["poles"], result)
     draw_nyquist(axes["nyquist"], loop._transfer, loop.omega[-1])
-    axes["nyquist"].set_title("open loop", fontsize="medium")
+    axes["nyquist"].set_title("open loop L", fontsize="medium")
     _sensitivity(axes["sensitivity"], result, loop)
     _delays(axes["delays"], result)
     return figure
@@ -32,11 +33,18 @@ def plot_analysis(result: Analysis, ax: Axes | None) -> Figure:
 def _poles(ax: Axes, result: Analysis) -> None:
     ax.axvline(0, color="k", lw=0.8)
     ax.axvline(result.counted_from, color=GREY, ls="--", lw=0.8, label="counted from here")
-    ax.plot(result.poles.real, result.poles.imag, "x", label="poles")
+    ax.plot(result.poles.real, result.poles.imag, "x", color=BLUE, label="poles")
     if len(result.hidden_modes):
-        ax.plot(result.hidden_modes.real, result.hidden_modes.imag, "o", mfc="none", label="hidden modes")
+        ax.plot(
+            result.hidden_modes.real,
+            result.hidden_modes.imag,
+            "o",
+            color="k",
+            mfc="none",
+            label="hidden modes",
+        )
     if result.chain > -math.inf:
-        ax.axvline(result.chain, color="C2", ls=":", label="neutral chain")
+        ax.axvline(result.chain, color=RED, ls=":", label="neutral chain")
     ax.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
     ax.set_title(f"rightmost poles: {'' if result.stable else 'not '}stable", fontsize="medium")
     ax.margins(0.08)
@@ -49,12 +57,12 @@ def _sensitivity(ax: Axes, result: Analysis, loop: FrequencyResponse) -> None:
         size = 1 / np.abs(1 + loop.values)
     if result.omega:
         ax.plot(loop.omega / result.omega, size, lw=1.2)
-        ax.set(xlabel="frequency (harmonics)", xlim=(0, 6))
+        ax.set(xlabel="frequency Ω/ω (harmonics)", xlim=(0, 6))
     else:
         ax.semilogx(loop.omega, size, lw=1.2)
-        ax.set(xlabel="frequency (rad/s)")
+        ax.set(xlabel="frequency Ω (rad/s)")
     ax.axhline(1, color=GREY, lw=0.8)
-    ax.set(ylabel="sensitivity", ylim=(0, None))
+    ax.set(ylabel="sensitivity 1/|1 + L|", ylim=(0, None))
     if not result.stable:
         ax.set_title("the loop is not stable, so it never settles to this response", fontsize="medium")
     ax.grid(alpha=0.3)
@@ -66,7 +74,7 @@ def _delays(ax: Axes, result: Analysis) -> None:
     ends = [high for _, high in spans[:6] if high < math.inf]
     right = 1.1 * max(now, *ends, unit if result.omega else 0.0) or 1 / result._model.rate
     bars = [(low / unit, (min(high, right) - low) / unit) for low, high in spans if low < right]
-    ax.broken_barh(bars, (0, 1), color="C2", alpha=0.6)
-    ax.axvline(now / unit, color="k")
-    label = f"delay ({'periods' if result.omega else 's'}): stable where shaded, now at the line"
+    ax.broken_barh(bars, (0, 1), facecolor=PALE, edgecolor=GREY)
+    ax.axvline(now / unit, color=BLUE, lw=2)
+    label = f"delay {'τ/T (periods)' if result.omega else 'τ (s)'}: stable where shaded, now at the line"
     ax.set(xlim=(0, right / unit), ylim=(0, 1), yticks=[], xlabel=label)

@@ -30,11 +30,13 @@ def without_first_harmonic(force, t, gamma=100):
     return force.offset / gamma + sum(tones).imag
 
 
-def borders(figure):
-    """For each delay, the rows (α, lowest β, highest β) of the shaded region."""
-    for ratio, shading in zip(stability.DELAY_RATIOS, figure.axes[0].collections, strict=True):
+def borders(figure, columns):
+    """For each delay, the rows (α, lowest β, highest β) of the shaded region at these α."""
+    shadings = [shading for shading in figure.axes[0].collections if shading.filled]
+    for ratio, shading in zip(stability.DELAY_RATIOS, shadings, strict=True):
         alphas, betas = np.concatenate([path.vertices for path in shading.get_paths()]).T
-        yield ratio * T, [(a, betas[alphas == a].min(), betas[alphas == a].max()) for a in np.unique(alphas)]
+        cuts = [(alpha, betas[np.abs(alphas - alpha) < 1e-9]) for alpha in columns]
+        yield ratio * T, [(alpha, cut.min(), cut.max()) for alpha, cut in cuts if len(cut)]
 
 
 def test_figures_2_and_8_show_the_papers_blocks(monkeypatch):
@@ -62,11 +64,11 @@ def test_figure_3_has_hyperbolas_critical_frequencies_and_three_stable_cases():
 
 def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
     cell = 3 / 120
-    for delay, columns in borders(stability.single_regions(10, 120)):
+    for delay, columns in borders(stability.single_regions(10, 120), np.linspace(-2.8, 0.8, 10)):
         assert (columns[-1][0] > 0) == (delay > 0)  # delay-induced stability
         for alpha, low, high in columns:
-            assert low == pytest.approx(-1)
-            top = 1.75
+            assert low == pytest.approx(-1, abs=0.05 * cell)
+            top = 1.75 - cell / 2
             if delay:
                 # s² + 1 = (α1·s − β1)·exp(−sτ) at s = iΩ
                 def excess(w, delay=delay, alpha=alpha):
@@ -74,7 +76,7 @@ def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
 
                 w = brentq(excess, 1e-9, 2 / delay)
                 top = min(top, (w**2 - 1) * math.cos(w * delay))
-            assert high == pytest.approx(top, abs=0.51 * cell)
+            assert high == pytest.approx(top, abs=0.05 * cell)
 
 
 def test_figure_5_decays_at_the_rightmost_pole_to_the_papers_solution():
@@ -100,15 +102,15 @@ def stable_by_phase(alpha, beta, delay):
 
 def test_figure_6_borders_part_stable_loops_from_unstable_ones():
     cell, areas = 0.8 / 40, []
-    for delay, columns in borders(stability.infinite_regions(3, 40)):
+    for delay, columns in borders(stability.infinite_regions(3, 40), np.array([1, 3, 5]) / 12):
         areas.append(sum(high - low for _, low, high in columns))
         for alpha, low, high in columns:
             verdicts = [
                 stable_by_phase(alpha, edge + step, delay) for edge in (low, high) for step in (-cell, cell)
             ]
             assert verdicts[:3] == [False, True, True]
-            assert not verdicts[3] or high == pytest.approx(0.45)
-            assert delay or low == pytest.approx(-1 / 4)
+            assert not verdicts[3] or high == pytest.approx(0.45 - cell / 2)
+            assert delay or low == pytest.approx(-1 / 4, abs=0.1 * cell)
     assert areas == sorted(areas, reverse=True)
 
 

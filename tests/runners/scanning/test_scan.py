@@ -127,7 +127,7 @@ def test_missing_pixels_stay_missing_and_an_oblong_map_is_scanned_to_its_near_ed
 def test_plots_have_scale_and_colour_bars():
     result = scan(grating(48))
     figure = result.plot()
-    assert [ax.get_ylabel() for ax in figure.axes[4:]] == ["Height (nm)", "Error (nm)"]
+    assert [ax.get_ylabel() for ax in figure.axes[4:]] == ["height (nm)", "error (nm)"]
     assert [ax.artists[0].txt_label.get_text() for ax in figure.axes[:4]] == ["2 µm"] * 4
     ax = new_figure(4, 3).subplots()
     assert result.plot(ax) is ax.figure

@@ -110,7 +110,7 @@ def test_without_signals_the_table_is_written_and_plotted(tmp_path):
     header, rows = read(tmp_path / "table.csv")
     assert header == ["t", "harmonic_0", "harmonic_1", "harmonic_2"]
     assert_array_equal(rows[-1], [4 * math.pi, *run.harmonics.amplitude])
-    assert [ax.get_ylabel() for ax in run.plot().axes] == ["first harmonic", "amplitude, last period"]
+    assert [ax.get_ylabel() for ax in run.plot().axes] == ["size of harmonic 1", "amplitude (dB)"]
 
 
 def test_odd_signal_names_stay_text(tmp_path):

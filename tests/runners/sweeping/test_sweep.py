@@ -165,14 +165,14 @@ def test_values_that_are_not_numbers(tmp_path):
 
 def test_the_heat_map_puts_each_case_in_its_cell(grid):
     ax = grid.plot().axes[0]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("k", "delay")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("k", "delay τ (s)")
     assert_allclose(ax.collections[0].get_array(), rejection(*np.meshgrid([1, 2, 3], [0.1, 0.3])), atol=1e-3)
     assert_allclose([ax.get_xlim(), ax.get_ylim()], [[0.5, 3.5], [0, 0.4]], atol=1e-12)
 
 
 def test_a_curve_shows_the_median_of_the_other_parameters(grid):
     ax = grid.plot(axes=["delay"]).axes[0]
-    assert ax.get_ylabel() == "rejection_db, median"
+    assert ax.get_ylabel() == "rejection (dB), median"
     assert_allclose(ax.lines[0].get_ydata(), rejection(2, np.array([0.1, 0.3])), atol=1e-3)
     with pytest.raises(ValueError, match="`axes` must be one of k, delay"):
         grid.plot(axes=["gain"])
