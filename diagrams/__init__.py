@@ -9,8 +9,12 @@ from .controllers.tracking import tracking
 from .controllers.windowed import windowed
 from .drawing import draw
 from .loop import closed_loop, reference_force
+from .plants.fitting import FittedPlant
+from .plants.measured import MeasuredResponse
 
 __all__ = [
+    "FittedPlant",
+    "MeasuredResponse",
     "adaptive",
     "closed_loop",
     "ddae",

@@ -1,5 +1,6 @@
 """The closed loop: a plant, a delay and a controller."""
 
+import warnings
 from typing import Any
 
 from bdsim import BlockDiagram
@@ -7,9 +8,11 @@ from bdsim.blocks import Constant, InPort, Integrator
 from bdsim.components import Block, SubsystemBlock
 
 from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
-from ..blocks.base.checks import non_negative
+from ..blocks.base.checks import non_negative, one_of
 from .canvas import Canvas
 from .netlist import flatten
+from .plants.conversion import as_plant
+from .plants.measured import MeasuredResponse
 
 
 def reference_force(omega: float, acceleration: float = 0.0) -> Harmonics:
@@ -29,10 +32,11 @@ def closed_loop(
     delay: float = 0.0,
     disturbance: Block | None = None,
     *,
-    plant: BlockDiagram | Block | None = None,
+    plant: object = None,
     on_at: float = 0.0,
     noise: Block | None = None,
     encoder: BlockDiagram | Block | None = None,
+    disturbance_at: str = "input",
 ) -> BlockDiagram:
     """Wire x = plant·(f + u), u = controller·x(t − delay). Every part is copied, so it can be used again.
 
@@ -43,19 +47,26 @@ def closed_loop(
         gamma: The γ of the first-order plant 1/(s + γ), rad/s.
         delay: The delay between plant and controller, s.
         disturbance: A source block for f. The default is `reference_force` at the controller's speed.
-        plant: In place of `gamma`: `StaticPlant`, another block, or a diagram with ports.
+        plant: In place of `gamma`: `StaticPlant`, another block, a diagram with ports, a python-control or
+            SciPy system, or a `FittedPlant`. A `MeasuredResponse` is fitted, with a warning that gives the error.
         on_at: The controller sees nothing, and so rests, until this time, s.
         noise: A source block that is added to the measurement.
         encoder: A source block for the controller's second input, if it has one. The default is the true
             speed or angle of a `Harmonics` disturbance, whichever that input is named.
+        disturbance_at: `"output"` wires x = plant·u + f, so that f is what x would be without control.
     """
     if (gamma is None) == (plant is None):
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
+    one_of("disturbance_at", disturbance_at, ("input", "output"))
+    plant = Plant(gamma) if gamma is not None else _as_part(plant)
     loop = Canvas("loop")
     f = place(loop, "disturbance", _force(controller, disturbance), "f", nin=0)
-    drive = loop.add(Junction("++", name="drive"), f)
-    x = place(loop, "plant", plant if gamma is None else Plant(gamma), "x")
-    loop.connect(drive, x)
+    if disturbance_at == "input":
+        drive = loop.add(Junction("++", name="drive"), f)
+        x, driven = loop.add(place(loop, "plant", plant, "x"), drive), drive[1]
+    else:
+        driven = place(loop, "plant", plant, "correction")
+        x = loop.add(Junction("++", name="output", onames=["x"]), driven, f)
     measured = loop.add(Delay(non_negative("delay", delay), name="delay", onames=["x_delayed"]), x)
     if noise is not None:
         measured = loop.add(Junction("++", name="sensor"), measured, place(loop, "noise", noise, "n", nin=0))
@@ -68,8 +79,18 @@ def closed_loop(
     elif sensed:
         inputs.append(_true_motion(loop, f, sensed))
     u = loop.add(place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
-    loop.connect(u, drive[1])
+    loop.connect(u, driven)
     return loop
+
+
+def _as_part(plant: object) -> BlockDiagram | Block:
+    if isinstance(plant, BlockDiagram | Block):
+        return plant
+    known = as_plant(plant)
+    if isinstance(known, MeasuredResponse):
+        known = known.fit()
+        warnings.warn(f"the loop holds a model in place of the data: {known}", stacklevel=3)
+    return known.diagram()
 
 
 def _force(controller: Any, disturbance: Any) -> Any:

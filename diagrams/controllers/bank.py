@@ -6,10 +6,20 @@ from typing import Any
 from bdsim import BlockDiagram
 
 from ...blocks import H0, Hj, Junction
-from ...blocks.base.checks import whole
+from ...blocks.base.checks import finite, whole
 from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
 from ..canvas import Canvas
-from .design import begin, checked_rejects, finish, leading_couplings, oscillator_response, standard_couplings
+from .design import (
+    MARGIN,
+    Bank,
+    begin,
+    checked_rejects,
+    finish,
+    leading_couplings,
+    oscillator_response,
+    standard_couplings,
+)
+from .rejection import rejecting_couplings
 
 
 def single(omega: float, gain: float, *, alpha: float = ALPHA, beta: float = BETA) -> BlockDiagram:
@@ -17,7 +27,7 @@ def single(omega: float, gain: float, *, alpha: float = ALPHA, beta: float = BET
 
     Args:
         omega: The fundamental, rad/s.
-        gain: Your guess of the plant's γ.
+        gain: Your guess of the plant's γ: the inverse of its gain, and negative if it inverts.
         alpha: The coupling α, in units of `omega`.
         beta: The coupling β, in units of `omega`.
     """
@@ -27,32 +37,40 @@ def single(omega: float, gain: float, *, alpha: float = ALPHA, beta: float = BET
 
 def truncated(
     omega: float,
-    gain: float,
+    gain: float | None = None,
     harmonics: int = 10,
     *,
     alpha: float = ALPHA,
     beta: float = BETA,
     reject: Iterable[int] = (1,),
     expected_delay: float | None = None,
+    plant: object = None,
+    margin: float = MARGIN,
 ) -> BlockDiagram:
     """The paper's block scheme: y = x − (H0 + H2 + … + HN)·y, u = −gain·H1·y.
 
     Args:
         omega: The fundamental, rad/s.
-        gain: Your guess of the plant's γ.
+        gain: Your guess of the plant's γ: the inverse of its gain, and negative if it inverts.
         harmonics: N, the highest harmonic that is kept exactly.
         alpha: The coupling α, in units of `omega`.
         beta: The coupling β, in units of `omega`.
         reject: The harmonics to remove; 0 is the mean.
-        expected_delay: A delay to compensate, s. It may be longer than a period.
+        expected_delay: A delay to compensate, s. It may be longer than a period. It adds to `plant`.
+        plant: In place of `gain`, the path from u to x to design for, or a list of its cases: a
+            `MeasuredResponse`, a python-control or SciPy system, or a linear block.
+        margin: With `plant`, the least distance of every case's Nyquist curve from −1.
     """
     harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
     reject = checked_rejects(reject, harmonics)
     design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
-    canvas, x = begin("truncated", omega, gain, harmonics=harmonics, **design)
+    bank = _kept_bank(harmonics, reject, finite("alpha", alpha), finite("beta", beta))
+    leading, facts = rejecting_couplings(bank, omega, gain, alpha, reject, expected_delay, plant, margin)
+    canvas, x = begin("truncated", omega, facts.pop("gain"), harmonics=harmonics, **design, **facts)
+    couplings = bank_couplings(harmonics, reject, omega, alpha, beta, None) | (leading or {})
     blocks = {
         j: Hj(j, omega, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
-        for j, pair in bank_couplings(harmonics, reject, omega, alpha, beta, expected_delay).items()
+        for j, pair in couplings.items()
     }
     return finish(canvas, wire_bank(canvas, x, blocks, reject)[1])
 
@@ -77,13 +95,18 @@ def bank_couplings(
     """(α_j, β_j) of every oscillator, kept or rejected."""
     kept = [j for j in range(harmonics + 1) if j not in reject]
     couplings = {j: standard_couplings(j, alpha, beta) for j in [*kept, *reject]}
-
-    def bank(r: int) -> complex:
-        return sum((oscillator_response(j, 1j * r, alpha, beta) for j in kept), 0j)
-
     if expected_delay is not None:
+        bank = _kept_bank(harmonics, reject, alpha, beta).at_rejected
         couplings.update(leading_couplings(reject, bank, alpha, omega, expected_delay))
     return couplings
+
+
+def _kept_bank(harmonics: int, reject: tuple[int, ...], alpha: float, beta: float) -> Bank:
+    kept = [j for j in range(harmonics + 1) if j not in reject]
+    return Bank(
+        lambda s: sum((oscillator_response(j, s, alpha, beta) for j in kept), 0 * s),
+        lambda r: sum((oscillator_response(j, 1j * r, alpha, beta) for j in kept), 0j),
+    )
 
 
 def _summed(canvas: Canvas, name: str, blocks: list[Any]) -> Any:

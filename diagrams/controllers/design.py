@@ -3,16 +3,29 @@
 import cmath
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from bdsim.blocks import InPort, OutPort
 
 from ...blocks import Gain
-from ...blocks.base.checks import finite, frequency_like, non_negative, positive, whole
+from ...blocks.base.arrays import ComplexArray
+from ...blocks.base.checks import finite, frequency_like, non_negative, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ..canvas import Canvas
 
-MAX_REJECTED = 50
+MAX_REJECTED = 200
+MARGIN = 0.5  # the usual least distance of a Nyquist curve from −1: a peak sensitivity of 2
+
+Points = TypeVar("Points", complex, np.ndarray)
+Couplings = dict[int, tuple[float, float]]
+
+
+class Bank(NamedTuple):
+    """The sum of the kept oscillators, with ω = 1: at any s, and at a rejected harmonic."""
+
+    response: Callable[[ComplexArray], ComplexArray]
+    at_rejected: Callable[[int], complex]
 
 
 def begin(
@@ -20,7 +33,9 @@ def begin(
 ) -> tuple[Canvas, Any]:
     """An empty controller that records its arguments, and its input block."""
     canvas = Canvas(name)
-    canvas.design = {"omega": frequency_like("omega", omega), "gain": positive("gain", gain)}
+    canvas.design = {"omega": frequency_like("omega", omega), "gain": finite("gain", gain)}
+    if gain == 0:
+        raise ValueError("`gain` must not be zero; a negative one suits a plant that inverts")
     for key in ("alpha", "beta"):
         if key in design:
             design[key] = finite(key, design[key])
@@ -54,7 +69,14 @@ def checked_rejects(reject: Iterable[int] | int, highest: int = MAX_HARMONICS) -
     return tuple(chosen)
 
 
-def oscillator_response(j: int, s: complex, alpha: float, beta: float) -> complex:
+def as_ranges(numbers: Iterable[int]) -> str:
+    """Whole numbers as `--reject` takes them: 1-36,43-100."""
+    ordered = np.unique(list(numbers))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+
+
+def oscillator_response(j: int, s: Points, alpha: float, beta: float) -> Points:
     """H0 or Hj at `s`, with ω = 1."""
     return 2 * (alpha * s + beta) / (s * s + j * j) if j else alpha / s
 

@@ -1,0 +1,103 @@
+"""From whatever a user has of a plant to a `MeasuredResponse` or a `PlantModel`.
+
+Other libraries' objects are known by their attributes, so that neither library has to be imported.
+"""
+
+from typing import Any
+
+import numpy as np
+from bdsim import BlockDiagram
+from bdsim.blocks import LTI_SS
+from scipy.linalg import matrix_balance
+
+from ...blocks import StateSpace
+from ...blocks.base.checks import positive
+from ...blocks.base.protocols import is_plain, own_behaviour
+from .measured import MeasuredResponse
+from .model import PlantModel
+
+KnownPlant = MeasuredResponse | PlantModel
+MAX_CASES = 100
+
+
+def plant_cases(plants: object) -> list[object]:
+    """One plant or a list of them, as a list."""
+    cases = list(plants) if isinstance(plants, list | tuple) and not _is_data_pair(plants) else [plants]
+    if not 1 <= len(cases) <= MAX_CASES:
+        raise ValueError(f"`plant` must hold 1 to {MAX_CASES} cases, not {len(cases):,}")
+    return cases
+
+
+def as_plant(plant: Any, name: str = "the given plant") -> KnownPlant:
+    """Take a python-control or SciPy system, frequency data, a pair (omega, values), or a linear block."""
+    if isinstance(plant, KnownPlant):
+        return plant
+    if _is_data_pair(plant):
+        return MeasuredResponse(plant[0], plant[1], name=name)
+    _check_one_channel(getattr(plant, "ninputs", 1), getattr(plant, "noutputs", 1))
+    for attribute in ("frdata", "fresp", "values"):
+        if hasattr(plant, "omega") and hasattr(plant, attribute):
+            return MeasuredResponse(plant.omega, getattr(plant, attribute), name=name)
+    form, dt = _state_space(plant)
+    if not all(np.isfinite(matrix).all() for matrix in (form.A, form.B, form.C, form.D)):
+        raise ValueError("`plant` has a coefficient that is NaN or infinite; correct it")
+    _check_one_channel(form.D.shape[1], form.D.shape[0])
+    if dt is True:
+        raise ValueError("`plant` is discrete but states no sample time; give it one, as dt")
+    return PlantModel(_balanced(form), 0.0, positive("dt", dt) if dt else None, name)
+
+
+def _is_data_pair(plant: object) -> bool:
+    return isinstance(plant, tuple | list) and len(plant) == 2 and isinstance(plant[0], np.ndarray)
+
+
+def _check_one_channel(inputs: int, outputs: int) -> None:
+    if (inputs, outputs) != (1, 1):
+        raise ValueError(f"`plant` must have one input and one output, not {inputs} and {outputs}")
+
+
+def _state_space(plant: Any) -> tuple[StateSpace, float | None]:
+    """The matrices, and the sample time if there is one."""
+    if own_behaviour(plant, "state_space"):
+        return plant.state_space(), None
+    if is_plain(plant, LTI_SS) or (hasattr(plant, "dt") and hasattr(plant, "A")):
+        matrices = (plant.A, plant.B, plant.C, 0.0 if plant.D is None else plant.D)
+        return StateSpace(*(np.atleast_2d(_real(each)) for each in matrices)), getattr(plant, "dt", None)
+    if hasattr(plant, "dt") and hasattr(plant, "num"):
+        return _companion(_real(plant.num).squeeze(), _real(plant.den).squeeze()), plant.dt
+    if hasattr(plant, "dt") and hasattr(plant, "gain"):
+        return _companion(_real(plant.gain * np.poly(plant.zeros)), _real(np.poly(plant.poles))), plant.dt
+    advice = "; for a diagram, give its `frequency_response`" if isinstance(plant, BlockDiagram) else ""
+    if isinstance(plant, str) or hasattr(plant, "__fspath__"):
+        advice = "; open a file with `read_response`"
+    raise ValueError(
+        "`plant` must be a python-control or SciPy system, a `MeasuredResponse` or a linear block, "
+        f"not {type(plant).__name__}{advice}"
+    )
+
+
+def _real(coefficients: Any) -> np.ndarray:
+    if np.iscomplexobj(coefficients) and np.imag(coefficients).any():
+        raise ValueError("`plant` has complex coefficients; poles and zeros must come in conjugate pairs")
+    return np.real(coefficients).astype(float)
+
+
+def _companion(numerator: np.ndarray, denominator: np.ndarray) -> StateSpace:
+    """The controller canonical form. SciPy's own drops small coefficients, as those of a slow plant are."""
+    _check_one_channel(1, len(np.atleast_2d(numerator)))
+    numerator, denominator = (np.trim_zeros(np.atleast_1d(each), "f") for each in (numerator, denominator))
+    if len(numerator) > len(denominator):
+        raise ValueError("`plant` has more zeros than poles, so no state space has its response; add a pole")
+    order = len(denominator) - 1
+    top = np.pad(numerator, (order + 1 - len(numerator), 0)) / denominator[0]
+    bottom, a = denominator[1:] / denominator[0], np.eye(order, k=-1)
+    a[:1] = -bottom
+    return StateSpace(a, np.eye(order, 1), (top[1:] - top[0] * bottom)[None], top[None, :1])
+
+
+def _balanced(form: StateSpace) -> StateSpace:
+    if not form.A.size:
+        return StateSpace.static(form.D)
+    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, for a permutation not used here
+        a, (scale, _) = matrix_balance(form.A, permute=False, separate=True)
+    return StateSpace(a, form.B / scale[:, None], form.C * scale, form.D)
