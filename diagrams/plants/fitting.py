@@ -72,9 +72,9 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
         return misfit + 2 * len(model.coefficients) * math.log(2 * len(chosen)) + _overshoot(model, data)
 
     # A delay that is too short only costs poles, but no stable model makes up for one that is too long.
-    # So the search starts from the phase's mean slope, and from up to two turns less.
+    # So the search starts from the phase's mean slope, and from up to four turns less.
     slope = data.interpolant.delay * top
-    delays = sorted({max(slope - turns * math.tau, 0.0) for turns in (0, 0.25, 0.5, 1, 2)} | {0.0})
+    delays = sorted({max(slope - turns * math.tau, 0.0) for turns in (0, 0.25, 0.5, 1, 2, 4)} | {0.0})
     found: list[Rational] = []
     for count in orders:
         starts = (

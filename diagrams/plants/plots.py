@@ -23,6 +23,12 @@ def plot_response(data: MeasuredResponse, model: FittedPlant | None, ax: tuple[A
     # The delay's many turns would flatten every other feature of the phase.
     delay = data.interpolant.delay if model is None else model.delay
     phase = np.degrees(data.interpolant.phase[shown] + omega * delay)
+    if data.standard_error is not None:
+        doubt = 2 * data.standard_error[shown]
+        # Noise has no phase, and its random turns would flatten the rest.
+        clear = np.abs(values) > 1.5 * doubt
+        phase[clear], phase[~clear] = np.unwrap(phase[clear], period=360), np.nan
+        axes[0].plot(hertz, _decibels(doubt), color="0.65", lw=0.8, label="twice the standard error")
     axes[0].semilogx(hertz, _decibels(values), lw=1.4, label="measured")
     axes[1].semilogx(hertz, phase, lw=1.4)
     axes[0].set(ylabel="gain (dB)")
@@ -30,14 +36,17 @@ def plot_response(data: MeasuredResponse, model: FittedPlant | None, ax: tuple[A
     if model is not None:
         fitted = model.response(omega)
         axes[0].plot(hertz, _decibels(fitted), "k--", lw=1, label=f"model of {len(model.system.A)} poles")
-        axes[1].plot(hertz, phase + np.degrees(np.angle(fitted * values.conj())), "k--", lw=1)
-        axes[0].legend(fontsize="small")
+        own = np.degrees(np.unwrap(np.angle(fitted * np.exp(1j * omega * delay))))
+        axes[1].plot(hertz, own + 360 * np.round(np.nanmedian(phase - own) / 360), "k--", lw=1)
     if ax is None and data.coherence is not None:
         axes[2].plot(hertz, data.coherence[shown], lw=1.2)
         axes[2].set(ylabel="coherence", ylim=(0, 1.05))
     if ax is None and model is not None:
-        axes[-1].plot(hertz, 100 * np.abs(fitted - values) / (np.abs(values) + 1e-300), "k", lw=0.8)
+        error = 100 * np.abs(fitted - values) / (np.abs(values) + 1e-300)
+        axes[-1].plot(hertz, np.where(np.isnan(phase), np.nan, error), "k", lw=0.8)
         axes[-1].set(ylabel="error of\nthe fit (%)", ylim=(0, None))
+    axes[0].legend(fontsize="small")
+    axes[0].set_ylim(bottom=max(axes[0].get_ylim()[0], np.nanmin(_decibels(values)) - 20))
     axes[-1].set(xlabel="frequency (Hz)")
     for panel in axes:
         panel.grid(alpha=0.3, which="both")

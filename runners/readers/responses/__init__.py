@@ -1,0 +1,1 @@
+"""Frequency responses, as analysers and spreadsheets save them."""
