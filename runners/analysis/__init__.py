@@ -5,16 +5,19 @@ from .couplings.tuning import Tuning, WorstCase, tune
 from .frequency.conversion import to_control
 from .frequency.response import FrequencyResponse, frequency_response, open_loop
 from .report.analysis import Analysis, analyze, is_stable
+from .report.nyquist import NyquistVerdict, nyquist_verdict
 
 __all__ = [
     "Analysis",
     "FrequencyResponse",
+    "NyquistVerdict",
     "StabilityMap",
     "Tuning",
     "WorstCase",
     "analyze",
     "frequency_response",
     "is_stable",
+    "nyquist_verdict",
     "open_loop",
     "stability_map",
     "to_control",

@@ -40,7 +40,9 @@ class _Band(NamedTuple):
     misfit: float
 
 
-def identify(u: ArrayLike, x: ArrayLike, sample_rate: float, name: str = "the recorded plant") -> MeasuredResponse:
+def identify(
+    u: ArrayLike, x: ArrayLike, sample_rate: float, name: str = "the recorded plant"
+) -> MeasuredResponse:
     """Estimate the response from u to x, with its coherence and standard error, where u has power.
 
     Offsets, drift and steady tones in x, such as the disturbance itself, are taken out first.
@@ -59,7 +61,9 @@ def identify(u: ArrayLike, x: ArrayLike, sample_rate: float, name: str = "the re
     played, read = np.fft.rfft(u), np.fft.rfft(x)
     bins = np.flatnonzero(_excited(played) & ~spoilt)
     if len(bins) < 2 * _FEWEST_BINS:
-        raise ValueError(f"`u` has power at only {len(bins)} frequencies; play a chirp, as `excitation` makes")
+        raise ValueError(
+            f"`u` has power at only {len(bins)} frequencies; play a chirp, as `excitation` makes"
+        )
     # The delay is taken out for the fit, since no cubic follows its turns.
     turn = np.exp(2j * np.pi * bins * _lag(played, read, bins, len(u)) / len(u))
     spectra = _Spectra(bins, played[bins], read[bins] * turn, np.ones(len(bins)))
@@ -131,7 +135,10 @@ def _powers(bins: Indices) -> Array:
 
 def _fitted(spectra: _Spectra, part: slice) -> _Band:
     weights = spectra.noise[part] ** -0.5
-    matrix, target = _powers(spectra.bins[part]) * (spectra.u[part] * weights)[:, None], spectra.x[part] * weights
+    matrix, target = (
+        _powers(spectra.bins[part]) * (spectra.u[part] * weights)[:, None],
+        spectra.x[part] * weights,
+    )
     inverse = np.linalg.pinv(matrix)
     coefficients = inverse @ target
     misfit = float(np.sum(np.abs(matrix @ coefficients - target) ** 2))

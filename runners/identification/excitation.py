@@ -27,7 +27,9 @@ def excitation(
         raise ValueError(f"`duration` must hold 1,000 to {MAX_SAMPLES:,} samples, not {count:,}")
     if band is not None and np.shape(band) != (2,):
         raise ValueError(f"`band` must be a pair (low, high), not {band!r}")
-    low, high = (20 / duration, 0.45 * sample_rate) if band is None else (positive("band", end) for end in band)
+    low, high = (
+        (20 / duration, 0.45 * sample_rate) if band is None else (positive("band", end) for end in band)
+    )
     if not low < high <= sample_rate / 2:
         raise ValueError(f"`band` must rise, to {sample_rate / 2:g} Hz at most, not from {low:g} to {high:g}")
     sweep, growth = 0.9 * duration, math.log(high / low)

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...output import new_figure
 from .nyquist_plot import draw_curve
-from .response import FrequencyResponse, Transfer
+from .response import AnyTransfer, FrequencyResponse
 
 
 def plot_bode(result: FrequencyResponse, axes: tuple[Axes, Axes] | None) -> Figure:
@@ -43,7 +43,7 @@ def plot_nyquist(result: FrequencyResponse, ax: Axes | None) -> Figure:
     return ax.figure.figure
 
 
-def draw_nyquist(ax: Axes, transfer: Transfer, top: float) -> None:
+def draw_nyquist(ax: Axes, transfer: AnyTransfer, top: float) -> None:
     """The contour passes right of the poles on the axis."""
     rate = transfer.model.rate
     shift, top = 1e-6 * rate, max(top, 1e-3 * rate)

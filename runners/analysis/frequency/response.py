@@ -13,6 +13,8 @@ from ....blocks.base.arrays import Array, ComplexArray
 from ..model.delay_model import DelayModel
 from ..model.reading import loop_model, path_model
 from ..poles.tracing import first_grid, trace
+from ..sampled.model import SampledModel
+from ..sampled.transfer import SampledTransfer
 from .evaluation import response
 
 if TYPE_CHECKING:
@@ -30,6 +32,11 @@ class Transfer:
     model: DelayModel
     sign: float = 1.0
     delay: float = 0.0
+
+    @property
+    def top(self) -> float:
+        """The highest frequency that means anything, rad/s."""
+        return math.inf
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
@@ -59,6 +66,9 @@ class Transfer:
         return grid, values[:, 0] + 2j * math.pi * turns - (shift + 1j * grid) * self.delay
 
 
+AnyTransfer = Transfer | SampledTransfer
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FrequencyResponse:
     """A response with exact delays. Call it with complex `s`, in rad/s, for its value anywhere.
@@ -70,7 +80,7 @@ class FrequencyResponse:
 
     omega: Array
     values: ComplexArray
-    _transfer: Transfer = field(repr=False)
+    _transfer: AnyTransfer = field(repr=False)
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         return self._transfer(np.ravel(s).astype(complex)).reshape(np.shape(s))[()]
@@ -156,7 +166,11 @@ def open_loop(
     return on_grid(loop_transfer(loop_model(loop, at, need_break=True)), omega)
 
 
-def loop_transfer(model: DelayModel) -> Transfer:
+def loop_transfer(model: DelayModel | SampledModel) -> AnyTransfer:
+    if isinstance(model, SampledModel):
+        if not model.has_open_loop:
+            raise ValueError("name a signal that the sampled loop passes once, with `at`")
+        return SampledTransfer(model.varied(gain=0.0))
     if model.break_width > 1:
         raise ValueError(
             f"{model.break_name} carries a vector of {model.break_width}, so the open loop is a matrix; "
@@ -165,7 +179,7 @@ def loop_transfer(model: DelayModel) -> Transfer:
     return Transfer(model.varied(gain=0.0), -1.0, model.break_delay)
 
 
-def on_grid(transfer: Transfer, omega: ArrayLike | None) -> FrequencyResponse:
+def on_grid(transfer: AnyTransfer, omega: ArrayLike | None) -> FrequencyResponse:
     frequencies = _default_grid(transfer) if omega is None else _checked(omega)
     values = transfer(1j * frequencies)
     frequencies.flags.writeable = values.flags.writeable = False
@@ -181,12 +195,13 @@ def _checked(omega: ArrayLike) -> Array:
     return given.astype(float)
 
 
-def _default_grid(transfer: Transfer) -> Array:
+def _default_grid(transfer: AnyTransfer) -> Array:
     model = transfer.model
     if model.omega:
         top = max(12.5 * model.omega, 1.5 * model.eigenvalues.imag.max(initial=0.0))
     else:
         top = max(30 * model.rate, 3 * model.eigenvalues.imag.max(initial=0.0))
+    top = min(top, transfer.top)
     smooth = np.geomspace(0.03 * model.rate, top, 1000)
     grid, logs = transfer.contour(smooth, 1e-5 * model.rate)
     off_poles_and_notches = np.abs(np.log(np.abs(transfer(1j * grid)) + 1e-300) - logs.real) < 2

@@ -139,12 +139,14 @@ class DelayModel:
         to_states = np.hstack([b[:, count:], self.rate * probe[: len(b)]])
         with np.errstate(all="ignore"):
             values, inverse = self.port_values(s, ports), 1 / (s[:, None] - self.modes)
-            direct = _modal_sum(inverse, c[:count, core:], to_states[core:])
+            direct = modal_sum(inverse, c[:count, core:], to_states[core:])
             direct[:, :, :-1] += d[:count, count:]
             direct *= values[:, :, None]
             direct[:, :, -1:] += probe[len(b) :]
             driven = np.broadcast_to(to_states[:core] / self.rate, (len(s), core, to_states.shape[1]))
-            known = _solve(self._pencil(s, inverse, values, ports), np.concatenate([driven, direct], axis=1))
+            known = solve_regular(
+                self._pencil(s, inverse, values, ports), np.concatenate([driven, direct], axis=1)
+            )
             fed = np.tensordot(known[:, core:], b[core:, :count], (1, 1)).swapaxes(1, 2)
             modal = inverse[:, :, None] * (fed + to_states[core:])
         return np.concatenate([known[:, :core], modal, known[:, core:]], axis=1)
@@ -183,7 +185,7 @@ class DelayModel:
         matrix[:, :core, :core] = self.modal.A / -self.rate
         matrix[:, :core, core:] = b[:core] / -self.rate
         matrix[:, core:, :core] = c[:, :core]
-        matrix[:, core:, core:] = self.modal.D[ports][:, ports] + _modal_sum(inverse, c[:, core:], b[core:])
+        matrix[:, core:, core:] = self.modal.D[ports][:, ports] + modal_sum(inverse, c[:, core:], b[core:])
         matrix[:, core:] *= -values[:, :, None]
         diagonal = matrix.reshape(len(s), size * size)[:, :: size + 1]
         diagonal[:, :core] += s[:, None] / self.rate
@@ -206,20 +208,21 @@ def on_cycles(links: Mask) -> Indices:
     return np.where((np.bincount(parts)[parts] > 1) | links.diagonal(), parts, -1)
 
 
-def log_det(matrices: ComplexArray) -> ComplexArray:
+def log_det(matrices: Array | ComplexArray) -> ComplexArray:
     if matrices.shape[-1] == 1:
-        return np.log(matrices[:, 0, 0])
+        return np.log(matrices[:, 0, 0].astype(complex))
     sign, size = np.linalg.slogdet(matrices)
     return size + 1j * np.angle(sign)
 
 
-def _modal_sum(inverse: ComplexArray, c: Array | ComplexArray, b: Array | ComplexArray) -> ComplexArray:
+def modal_sum(inverse: ComplexArray, c: Array | ComplexArray, b: Array | ComplexArray) -> ComplexArray:
     """C·diag(inverse)·B at each point."""
     residues = (c.T[:, :, None] * b[:, None, :]).reshape(len(b), len(c) * b.shape[1])
     return (inverse @ residues).reshape(len(inverse), len(c), b.shape[1])
 
 
-def _solve(matrices: ComplexArray, sides: ComplexArray) -> ComplexArray:
+def solve_regular(matrices: Array | ComplexArray, sides: ComplexArray) -> ComplexArray:
+    """Solve each system of a stack; NaN for a singular one."""
     try:
         return np.asarray(np.linalg.solve(matrices, sides), complex)
     except np.linalg.LinAlgError:

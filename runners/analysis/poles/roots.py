@@ -1,11 +1,11 @@
-"""Zeros of χ near given seeds, with their multiplicity, and which of them no input can excite."""
+"""Zeros of χ near given seeds, with their multiplicity."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
-from ..model.delay_model import DelayModel
+from ..model.characteristic import Characteristic
 from .tracing import CIRCLE, laurent, secant, wrapped
 
 UNDAMPED = 1e-9
@@ -14,12 +14,12 @@ _NOISY = 1e-5  # a circle with a larger rounding error does not locate its zeros
 _SAFETY = 30  # the factor by which an estimate of a rounding error may be too small
 
 
-def leftmost(model: DelayModel) -> float:
+def leftmost(model: Characteristic) -> float:
     """Left of this real part a delay's factor passes e²⁵, and the rest of χ is lost in its rounding."""
     return -25 / model.longest_lag if model.loop_lag else -np.inf
 
 
-def with_zeros_near(model: DelayModel, known: ComplexArray, seeds: ComplexArray) -> ComplexArray:
+def with_zeros_near(model: Characteristic, known: ComplexArray, seeds: ComplexArray) -> ComplexArray:
     """`known` and the zeros that the seeds lead to: those with Im ≥ 0, a multiple one repeated.
 
     The secant method finds them roughly. Contour integrals on a small circle round each then give its
@@ -45,7 +45,7 @@ def with_zeros_near(model: DelayModel, known: ComplexArray, seeds: ComplexArray)
     return zeros[zeros.imag >= 0]
 
 
-def _located(model: DelayModel, centres: ComplexArray) -> tuple[ComplexArray, Array, ComplexArray]:
+def _located(model: Characteristic, centres: ComplexArray) -> tuple[ComplexArray, Array, ComplexArray]:
     """The zeros in a small circle round each centre, their errors, and the centres whose circle is noisy."""
     if not len(centres):
         return centres, np.zeros(0), centres
@@ -69,7 +69,7 @@ def _located(model: DelayModel, centres: ComplexArray) -> tuple[ComplexArray, Ar
     return np.concatenate(zeros), np.concatenate(errors), centres[noisy]
 
 
-def _in_noise(model: DelayModel, points: ComplexArray) -> Mask:
+def _in_noise(model: Characteristic, points: ComplexArray) -> Mask:
     """Whether χ is mostly rounding error near each point, as it is round a zero of high multiplicity."""
     noisy = np.ones(len(points), bool)
     for fraction in (1e-3, 1e-4):  # a simple zero near one circle is far from the other
@@ -79,7 +79,7 @@ def _in_noise(model: DelayModel, points: ComplexArray) -> Mask:
     return noisy
 
 
-def _multiple_zero(model: DelayModel, point: complex) -> tuple[complex, float, ComplexArray, Array]:
+def _multiple_zero(model: Characteristic, point: complex) -> tuple[complex, float, ComplexArray, Array]:
     """A circle wide enough to stand clear of the noise round `point`, with its zeros and their errors.
 
     Rounding blurs a zero of multiplicity n over the n-th root of the precision: 5% for n = 12.
@@ -96,7 +96,7 @@ def _multiple_zero(model: DelayModel, point: complex) -> tuple[complex, float, C
     return centres[best], radii[best], centres[best] + radii[best] * members, radii[best] * spread
 
 
-def _rings(model: DelayModel, centres: ComplexArray, radii: Array) -> tuple[Indices, ComplexArray]:
+def _rings(model: Characteristic, centres: ComplexArray, radii: Array) -> tuple[Indices, ComplexArray]:
     """The number of zeros in each circle, and for each k the sum −Σ zeroᵏ/k, in units of the radius."""
     points = centres[:, None] + radii[:, None] * CIRCLE
     rings = model.log_characteristic(points.ravel()).reshape(points.shape)
@@ -112,7 +112,7 @@ def _noise(coefficients: ComplexArray) -> Array:
     return np.abs(coefficients[..., -4:]).max(axis=-1) + 1e-14
 
 
-def _distinct(points: ComplexArray, model: DelayModel) -> ComplexArray:
+def _distinct(points: ComplexArray, model: Characteristic) -> ComplexArray:
     """One of each group of close points; a group that meets its mirror image goes on the real axis."""
     near = 1e-4 * model.scale(points)
     points = np.where(points.imag < near / 2, points.real, points)
@@ -123,7 +123,7 @@ def _distinct(points: ComplexArray, model: DelayModel) -> ComplexArray:
     return points[kept]
 
 
-def _radii(centres: ComplexArray, model: DelayModel) -> Array:
+def _radii(centres: ComplexArray, model: Characteristic) -> Array:
     """Small circles that hold no other centre and no mirror image."""
     everything = np.concatenate([centres, centres[centres.imag > 0].conj()])
     tree = KDTree(np.column_stack([everything.real, everything.imag]))
@@ -148,26 +148,3 @@ def _cluster(coefficients: ComplexArray, count: int, unseen: float = 1) -> tuple
     groups = connected_components(distances * slopes <= 10 * _SAFETY * unseen * noise, directed=False)[1]
     together = groups[:, None] == groups
     return together @ zeros / together.sum(axis=1), noise / np.where(together, 1, distances).prod(axis=1)
-
-
-def split_hidden(model: DelayModel, zeros: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """The loop's poles, and the undamped zeros of χ that are poles of no response to any input."""
-    undamped = np.abs(zeros.real) < UNDAMPED * model.scale(zeros)
-    poles, hidden = list(zeros[~undamped]), []
-    has_inputs = model.system.B.shape[1] > len(model.lags)
-    for zero, count in zip(*np.unique(zeros[undamped], return_counts=True), strict=True):
-        others = np.abs(zeros[zeros != zero] - zero).min(initial=np.inf)
-        radius = min(1e-3 * float(model.scale(zero)), 0.3 * others)
-        seen = _visible_order(model, zero, radius, count) if has_inputs else count
-        poles += [1j * zero.imag + 0.0] * seen
-        hidden += [1j * zero.imag + 0.0] * (count - seen)
-    return np.array(poles, complex), np.array(hidden, complex)
-
-
-def _visible_order(model: DelayModel, centre: complex, radius: float, most: int) -> int:
-    """The highest order of a pole at `centre` in the response of any state to any input."""
-    responses = model.solve(np.asarray(centre + radius * CIRCLE, complex))[:, :, :-1].T
-    singular = np.abs(laurent(responses, most + 4)).max(axis=1)[:, 1:]
-    # No pole has an order above `most`, so the higher coefficients show the rounding error.
-    floor = 1e-6 * np.abs(responses).max(axis=(1, 2)) + 30 * singular[:, most:].max(axis=1)
-    return int(np.flatnonzero((singular > floor[:, None]).any(axis=0)).max(initial=-1)) + 1

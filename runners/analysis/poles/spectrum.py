@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....blocks.base.arrays import Array, ComplexArray
+from ..model.characteristic import Characteristic
 from ..model.delay_model import DelayModel
-from .counting import chain_abscissa, count_right_of
-from .roots import UNDAMPED, leftmost, split_hidden, with_zeros_near
+from .roots import UNDAMPED, leftmost
+from .search import ContinuousSearch, PoleSearch
 from .tracing import TooWideError
 
 
@@ -31,19 +32,23 @@ class Spectrum:
 
 
 def spectrum(model: DelayModel) -> Spectrum:
+    return run_search(ContinuousSearch(model))
+
+
+def run_search(search: PoleSearch) -> Spectrum:
     """Find zeros from seeds, draw a line left of the rightmost, and search until the count agrees."""
-    chain = chain_abscissa(model)
+    model, chain = search.model, search.chain
     if chain == math.inf:
         raise ValueError("a loop with no state and no delay has a gain above one; put a lag in it")
     left_limit = max(chain + chain_margin(model, 1e-3), leftmost(model))
     if -math.inf < chain < -UNDAMPED * model.rate:
         left_limit = min(left_limit, chain / 2)  # the count must cover the axis
-    zeros = with_zeros_near(model, np.zeros(0, complex), _seeds(model, chain))
+    zeros = search.located(np.zeros(0, complex), search.seeds())
     # `crowded` means that the line had too many poles to its right to locate, and must move closer.
     # `descents` counts the times that it had none, and moved further left.
     crowded, descents = False, 0
     for attempt in range(60):
-        poles, hidden = split_hidden(model, zeros)
+        poles, hidden = search.split_hidden(zeros)
         if (poles.real > left_limit).any():
             line = _line(model, zeros, poles.real.max(), left_limit, crowded)
         else:
@@ -52,14 +57,14 @@ def spectrum(model: DelayModel) -> Spectrum:
                 left_limit, chain + chain_margin(model, 0.4 / 5**descents), -0.37 * unit * 2.0**descents
             )
         try:
-            count, grid, values = count_right_of(model, line, 1_000_000 if crowded else 20_000)
+            count, grid, values = search.count(line, 1_000_000 if crowded else 20_000)
         except TooWideError:
             if crowded:
                 raise
             crowded = True
             continue
-        if count != _count_right(zeros, line):
-            zeros = _search(model, zeros, line, count, grid, values)
+        if count != search.number_right(zeros, line):
+            zeros = _missing(search, zeros, line, count, grid, values)
             crowded |= attempt > descents + 3 or count > 2000
         elif (
             (poles.real > line).any()
@@ -72,34 +77,12 @@ def spectrum(model: DelayModel) -> Spectrum:
     raise ValueError("the poles that were found do not match their count; the model is too ill-conditioned")
 
 
-def chain_margin(model: DelayModel, fraction: float) -> float:
+def chain_margin(model: Characteristic, fraction: float) -> float:
     """The least distance from a neutral chain to a line. Half of it doubles the band to be searched."""
     return fraction / model.longest_lag if model.loop_lag else 0.0
 
 
-def _count_right(zeros: ComplexArray, line: float) -> int:
-    right = zeros[zeros.real > line]
-    return len(right) + int(np.count_nonzero(right.imag))
-
-
-def _seeds(model: DelayModel, chain: float) -> ComplexArray:
-    """Starting points: the modes with the delays cut and with them set to zero, and points up the axis."""
-    ports, system = model.feedback_ports, model.system
-    seeds: list[np.ndarray] = [model.eigenvalues]
-    if len(ports) and len(system.A) <= 200:
-        values = model.port_values(np.zeros(1, complex), ports)[0].real
-        closed = np.linalg.pinv(np.eye(len(ports)) - values[:, None] * system.D[ports][:, ports]) * values
-        seeds.append(np.linalg.eigvals(system.A + system.B[:, ports] @ closed @ system.C[ports]))
-    if model.loop_lag:
-        spacing = math.pi / model.longest_lag
-        start = chain + 0.05 * spacing if chain > -math.inf else 0.0
-        # Two seeds lie far up, where a neutral chain has reached its limit.
-        seeds.append(start + 1j * spacing * np.append(np.arange(14), [1000, 1001]))
-    joined = np.concatenate(seeds).astype(complex)
-    return joined[joined.imag >= 0]
-
-
-def _line(model: DelayModel, zeros: ComplexArray, high: float, left_limit: float, crowded: bool) -> float:
+def _line(model: Characteristic, zeros: ComplexArray, high: float, left_limit: float, crowded: bool) -> float:
     """Where to count: in the widest gap between known zeros just left of the rightmost pole.
 
     The line is also left of the axis, so that every unstable pole is listed, unless there are too many.
@@ -113,21 +96,21 @@ def _line(model: DelayModel, zeros: ComplexArray, high: float, left_limit: float
     return float(edges[widest] + 0.4 * (edges[widest + 1] - edges[widest]))
 
 
-def _search(
-    model: DelayModel, zeros: ComplexArray, line: float, count: int, grid: Array, values: ComplexArray
+def _missing(
+    search: PoleSearch, zeros: ComplexArray, line: float, count: int, grid: Array, values: ComplexArray
 ) -> ComplexArray:
     """Look for the missing zeros from the line; failing that, move the line towards them by bisection."""
-    before, low, high = _count_right(zeros, line), line, math.inf
+    before, low, high = search.number_right(zeros, line), line, math.inf
     sigma = line
     for _ in range(40):
         seeds = _dips(zeros, sigma, grid, values)[: 2 * abs(count - before) + 10]
-        zeros = with_zeros_near(model, zeros, seeds)
-        if _count_right(zeros, line) != before or count < before:
+        zeros = search.located(zeros, seeds)
+        if search.number_right(zeros, line) != before or count < before:
             break
-        stride = max(2 * (low - line), 0.1 * model.rate)
+        stride = max(2 * (low - line), 0.1 * search.model.rate)
         sigma = (low + high) / 2 if high < math.inf else low + stride
-        found, grid, values = count_right_of(model, sigma, 1_000_000)
-        low, high = (sigma, high) if found > _count_right(zeros, sigma) else (low, sigma)
+        found, grid, values = search.count(sigma, 1_000_000)
+        low, high = (sigma, high) if found > search.number_right(zeros, sigma) else (low, sigma)
     return zeros
 
 
@@ -145,7 +128,7 @@ def _dips(zeros: ComplexArray, sigma: float, grid: Array, values: ComplexArray) 
 
 
 def _result(
-    model: DelayModel, poles: ComplexArray, hidden: ComplexArray, line: float, count: int, chain: float
+    model: Characteristic, poles: ComplexArray, hidden: ComplexArray, line: float, count: int, chain: float
 ) -> Spectrum:
     poles = poles[np.lexsort((poles.imag, -poles.real))]
     bound = line if model.loop_lag else -math.inf

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....blocks.base.arrays import Array, ComplexArray, Indices
-from ..model.delay_model import DelayModel
+from ..model.characteristic import Characteristic
 
 MAX_POINTS = 4_000_000
 # The trapezoid rule on a circle converges geometrically, so 32 points reach rounding. None is on an axis.
@@ -24,7 +24,12 @@ def wrapped(change: ComplexArray) -> ComplexArray:
 
 
 def first_grid(
-    model: DelayModel, top: float, lag: float, most: int = MAX_POINTS, turn: float = 2.0, per_mode: int = 4
+    model: Characteristic,
+    top: float,
+    lag: float,
+    most: int = MAX_POINTS,
+    turn: float = 2.0,
+    per_mode: int = 4,
 ) -> Array:
     """Frequencies from 0 to `top` with the resonances; a delay by `lag` turns `turn` radians a step."""
     if not top * lag / turn < most:

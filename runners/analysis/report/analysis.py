@@ -1,19 +1,20 @@
 """`analyze`, and its result."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bdsim import BlockDiagram
 
 from ....blocks.base.arrays import ComplexArray
-from ..frequency.margins import Interval, far_sensitivity, gain_range, open_loop_of, stable_delays
+from ..frequency.margins import Interval
 from ..model.delay_model import DelayModel
 from ..model.reading import loop_model
 from ..poles.counting import chain_abscissa
-from ..poles.spectrum import chain_margin, spectrum
-from ..poles.tracing import TooWideError
+from ..poles.spectrum import Spectrum, run_search, spectrum
+from ..sampled.model import SampledModel
+from ..sampled.poles import SampledSearch
+from .margins import continuous_margins, sampled_margins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +49,7 @@ class Analysis:
         phase_margin: The smallest change of the loop's phase that makes it unstable, in degrees: positive for
             a lag, negative for a lead, and infinite if the gain is never one.
         opened_at: The break point: the delay or the signal at which the margins were taken.
+        sample_time: That of a loop with sampled blocks, s. Its poles z are then given as ln z/`sample_time`.
     """
 
     stable: bool
@@ -59,7 +61,7 @@ class Analysis:
     count: int
     chain: float
     omega: float | None
-    _model: DelayModel = field(repr=False)
+    _model: DelayModel | SampledModel = field(repr=False)
     delay: float | None = None
     stable_delays: tuple[Interval, ...] | None = None
     crossovers: tuple[float, ...] | None = None
@@ -69,6 +71,7 @@ class Analysis:
     amplification: tuple[float, ...] | None = None
     phase_margin: float | None = None
     opened_at: str | None = None
+    sample_time: float | None = None
 
     @property
     def settling_time(self) -> float:
@@ -105,7 +108,7 @@ def is_stable(loop: BlockDiagram) -> bool:
         ValueError: A block is nonlinear or sampled, or the diagram is too large to analyse.
     """
     model = loop_model(loop)
-    return chain_abscissa(model) < 0 and spectrum(model).stable
+    return not (isinstance(model, DelayModel) and chain_abscissa(model) >= 0) and _spectrum(model).stable
 
 
 def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
@@ -121,10 +124,16 @@ def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
     Raises:
         ValueError: A block is nonlinear or sampled; the message names it.
     """
-    model = loop_model(loop, at)
-    found = spectrum(model)
+    return analysis_of(loop_model(loop, at))
+
+
+def analysis_of(model: DelayModel | SampledModel) -> Analysis:
+    found = _spectrum(model)
     for array in (found.poles, found.hidden):
         array.flags.writeable = False
+    margins = (
+        continuous_margins(model, found) if isinstance(model, DelayModel) else sampled_margins(model, found)
+    )
     return Analysis(
         stable=found.stable,
         rightmost_pole=found.rightmost,
@@ -136,30 +145,10 @@ def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
         chain=found.chain,
         omega=model.omega,
         _model=model,
-        **({} if model.break_port is None else _margins(model, found.stable, found.chain)),
+        sample_time=None if isinstance(model, DelayModel) else model.h,
+        **margins,
     )
 
 
-def _margins(model: DelayModel, stable: bool, chain: float) -> dict[str, Any]:
-    known = {"opened_at": model.break_name, "delay": model.break_delay}
-    if chain + chain_margin(model, 1e-9) >= 0:  # no delay moves a chain across the axis
-        return {**known, "stable_delays": ()}
-    try:
-        gains, loop = gain_range(model) if stable else (None, open_loop_of(model))
-        crossovers = loop.crossovers()
-        known |= {
-            "stable_delays": stable_delays(model, crossovers, stable),
-            "crossovers": tuple(crossovers.omega.tolist()),
-        }
-    except TooWideError as error:
-        warnings.warn(f"the margins were left out, because {error}", stacklevel=3)
-        return {}
-    if stable:
-        peak, place, amplification = loop.sensitivity(model.omega, far_sensitivity(model))
-        known |= {
-            "gain_range": gains,
-            "phase_margin": crossovers.phase_margin,
-            "amplification": amplification,
-        }
-        known |= {"peak_sensitivity": peak, "peak_omega": place}
-    return known
+def _spectrum(model: DelayModel | SampledModel) -> Spectrum:
+    return spectrum(model) if isinstance(model, DelayModel) else run_search(SampledSearch(model))

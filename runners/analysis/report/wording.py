@@ -10,6 +10,7 @@ from ..frequency.margins import HIGHEST_GAIN, Interval
 
 if TYPE_CHECKING:
     from .analysis import Analysis
+    from .nyquist import NyquistVerdict
 
 _LISTED_INTERVALS = 4
 
@@ -55,13 +56,34 @@ def describe_analysis(result: "Analysis") -> str:
         rows.append(("neutral chain", f"high poles approach the real part {result.chain:.6g} rad/s"))
     if len(result.hidden_modes):
         rows.append(("hidden modes", _hidden(result)))
+    if result.sample_time:
+        rows.append(("sampled", f"every {result.sample_time:.6g} s; a pole z is given as ln z over that"))
     if result.opened_at:
         rows.append(("opened at", result.opened_at))
+    rows += _margins(result)
+    if result.amplification:
+        gaps = ", ".join(f"{size:.2f} ({j} to {j + 1})" for j, size in enumerate(result.amplification[:4]))
+        rows.append(("between harmonics", f"amplified by up to {gaps}"))
+    return table(_verdict(result), rows)
+
+
+def describe_verdict(result: "NyquistVerdict") -> str:
+    low, high = (omega / (2 * math.pi) for omega in result.band)
+    rows = [("plant", f"{result.plant}, {low:.4g} to {high:.4g} Hz"), *_margins(result)]
+    rows.append(("assumed", "the plant is stable by itself, and has no resonance outside that band"))
+    if result.stable is None:
+        return table(f"No verdict: {result.doubt}.", rows)
+    unstable = f"Unstable: the Nyquist curve shows {result.unstable_poles} growing poles."
+    return table("Stable, by the Nyquist criterion." if result.stable else unstable, rows)
+
+
+def _margins(result: "Analysis | NyquistVerdict") -> list[tuple[str, str]]:
+    rows = []
     if result.stable_delays is not None and result.delay is not None:
-        ratios = result.stable_delay_ratios
+        period = 2 * math.pi / result.omega if result.omega else 1.0
         rows.append(("delay", duration(result.delay, result.omega)))
-        spans = intervals(result.stable_delays, "s") if ratios is None else intervals(ratios, "periods")
-        rows.append(("stable delays", spans))
+        spans = [(low / period, high / period) for low, high in result.stable_delays]
+        rows.append(("stable delays", intervals(spans, "periods" if result.omega else "s")))
     if result.gain_range:
         low, high = result.gain_range
         upper = f"{high:.4g}" if high < math.inf else f"over {HIGHEST_GAIN:g}"
@@ -72,10 +94,7 @@ def describe_analysis(result: "Analysis") -> str:
         place = f"{result.peak_omega:.4g} rad/s" if result.peak_omega != math.inf else "high frequency"
         decibels = 20 * math.log10(result.peak_sensitivity)
         rows.append(("peak sensitivity", f"{result.peak_sensitivity:.4g} ({decibels:.1f} dB) at {place}"))
-    if result.amplification:
-        gaps = ", ".join(f"{size:.2f} ({j} to {j + 1})" for j, size in enumerate(result.amplification[:4]))
-        rows.append(("between harmonics", f"amplified by up to {gaps}"))
-    return table(_verdict(result), rows)
+    return rows
 
 
 def _verdict(result: "Analysis") -> str:

@@ -8,7 +8,13 @@ from dataclasses import dataclass
 from ..tables.cells import is_number, split
 from ..tables.table import Table
 
-FREQUENCY_UNITS = {"hz": math.tau, "khz": 1e3 * math.tau, "mhz": 1e6 * math.tau, "rad/s": 1.0, "rpm": math.tau / 60}
+FREQUENCY_UNITS = {
+    "hz": math.tau,
+    "khz": 1e3 * math.tau,
+    "mhz": 1e6 * math.tau,
+    "rad/s": 1.0,
+    "rpm": math.tau / 60,
+}
 UNITS = (*FREQUENCY_UNITS, "db", "linear", "deg", "rad", "re-im")
 
 # The first pattern that a heading's words match gives its role.
@@ -47,7 +53,9 @@ class Column:
         text = re.sub(r"(?<=[a-z])(?=Hz|dB|Deg|Rad)(?<![k])", " ", self.heading.replace("mHz", "millihertz"))
         text = re.sub(r"\|.*\|", " abs ", text.lower()).replace("°", " deg ").replace("∠", " angle ")
         text = re.sub(r"rad[ _]?(?:/|per|[ _])[ _]?s(?:ec\w*)?\b", "rad/s", text)
-        return " ".join(re.findall(r"[^\W_]+(?:/[^\W_]+)?", re.sub(r"/(?=\s*(?:k?hz|db|deg|rad))", " ", text)))
+        return " ".join(
+            re.findall(r"[^\W_]+(?:/[^\W_]+)?", re.sub(r"/(?=\s*(?:k?hz|db|deg|rad))", " ", text))
+        )
 
     def _says(self, pattern: str) -> bool:
         return bool(re.search(rf"(?<![\w/])(?:{pattern})\d?(?![\w/])", self._words))
@@ -129,7 +137,9 @@ def _named(columns: list[Column], name: int | str, listing: str) -> Column:
 
 def _in_order(columns: list[Column], cartesian: bool) -> dict[str, Column]:
     if len(set(columns)) != len(columns) or len(columns) not in (3, 4):
-        raise ValueError("`columns` must name the frequency, the gain and the phase, and may add the coherence")
+        raise ValueError(
+            "`columns` must name the frequency, the gain and the phase, and may add the coherence"
+        )
     cartesian = cartesian or columns[1].role == "real" or columns[2].role == "imaginary"
     pair = ("real", "imaginary") if cartesian else ("gain", "phase")
     return dict(zip(("frequency", *pair, "coherence"), columns, strict=False))

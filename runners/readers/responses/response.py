@@ -103,7 +103,9 @@ def _read(table: Table, chosen: dict[str, Column]) -> dict[str, Array]:
     return dict(zip(chosen, data[good].T, strict=True))
 
 
-def _response(data: dict[str, Array], chosen: dict[str, Column], given: list[str], name: str) -> MeasuredResponse:
+def _response(
+    data: dict[str, Array], chosen: dict[str, Column], given: list[str], name: str
+) -> MeasuredResponse:
     units = {"frequency": _unit(chosen, "frequency", tuple(FREQUENCY_UNITS), given, None)}
     if "gain" in chosen:
         in_decibels = "db" if (data["gain"] < 0).any() and chosen["gain"].role else None
@@ -120,7 +122,9 @@ def _response(data: dict[str, Array], chosen: dict[str, Column], given: list[str
     if "gain" not in chosen:
         values = data["real"] + 1j * data["imaginary"]
     elif units["gain"] == "linear" and (data["gain"] < 0).any():
-        raise ValueError(f"column {chosen['gain']} has negative values, so it is no linear gain; check `units`")
+        raise ValueError(
+            f"column {chosen['gain']} has negative values, so it is no linear gain; check `units`"
+        )
     elif units["gain"] == "db" and data["gain"].max(initial=0.0) > 1000:
         raise ValueError(f"column {chosen['gain']} passes 1,000, so it is not in dB; check `units`")
     else:
@@ -154,4 +158,6 @@ def _wrapping_unit(phase: Array) -> str | None:
     span, jump = np.ptp(phase), np.abs(np.diff(phase)).max()
     if 300 < span <= 360.1 and jump > 270:
         return "deg"
-    return "rad" if 5.5 < span <= 6.284 and jump > 5 and -3.142 <= phase.min() < phase.max() <= 6.284 else None
+    return (
+        "rad" if 5.5 < span <= 6.284 and jump > 5 and -3.142 <= phase.min() < phase.max() <= 6.284 else None
+    )

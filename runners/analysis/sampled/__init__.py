@@ -1,0 +1,1 @@
+"""Loops with sampled blocks, analysed exactly at their ticks."""
