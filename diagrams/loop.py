@@ -48,7 +48,7 @@ def closed_loop(
         delay: The delay between plant and controller, s.
         disturbance: A source block for f. The default is `reference_force` at the controller's speed.
         plant: In place of `gamma`: `StaticPlant`, another block, a diagram with ports, a python-control or
-            SciPy system, or a `FittedPlant`. A `MeasuredResponse` is fitted, with a warning that gives the error.
+            SciPy system, or a `FittedPlant`. A `MeasuredResponse` is fitted, with a warning that says so.
         on_at: The controller sees nothing, and so rests, until this time, s.
         noise: A source block that is added to the measurement.
         encoder: A source block for the controller's second input, if it has one. The default is the true
@@ -58,7 +58,7 @@ def closed_loop(
     if (gamma is None) == (plant is None):
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
     one_of("disturbance_at", disturbance_at, ("input", "output"))
-    plant = Plant(gamma) if gamma is not None else _as_part(plant)
+    plant = Plant(gamma) if gamma is not None else plant_part(plant)
     loop = Canvas("loop")
     f = place(loop, "disturbance", _force(controller, disturbance), "f", nin=0)
     if disturbance_at == "input":
@@ -83,7 +83,8 @@ def closed_loop(
     return loop
 
 
-def _as_part(plant: object) -> BlockDiagram | Block:
+def plant_part(plant: object) -> BlockDiagram | Block:
+    """Any plant as something that can be wired."""
     if isinstance(plant, BlockDiagram | Block):
         return plant
     known = as_plant(plant)

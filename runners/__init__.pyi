@@ -1,20 +1,31 @@
 from .analysis import (
     Analysis,
     FrequencyResponse,
+    NyquistVerdict,
     StabilityMap,
     Tuning,
     WorstCase,
     analyze,
     frequency_response,
     is_stable,
+    nyquist_verdict,
     open_loop,
     stability_map,
     to_control,
     tune,
 )
 from .hardware import CExport, DriftWarning, SampledController, SampledStability, discretize, export_c
+from .identification import excitation, identify
 from .paper import figures
-from .readers import HeightMap, Recording, estimate_fundamental, read_height_map, read_recording, write_gsf
+from .readers import (
+    HeightMap,
+    Recording,
+    estimate_fundamental,
+    read_height_map,
+    read_recording,
+    read_response,
+    write_gsf,
+)
 from .scanning import Scan, ScanImage, grating, scan
 from .simulation import Comparison, DivergenceError, HarmonicTable, Simulation, compare, simulate
 from .sweeping import Sweep, SweepInterrupted, sweep
@@ -28,6 +39,7 @@ __all__ = [
     "FrequencyResponse",
     "HarmonicTable",
     "HeightMap",
+    "NyquistVerdict",
     "Recording",
     "SampledController",
     "SampledStability",
@@ -43,14 +55,18 @@ __all__ = [
     "compare",
     "discretize",
     "estimate_fundamental",
+    "excitation",
     "export_c",
     "figures",
     "frequency_response",
     "grating",
+    "identify",
     "is_stable",
+    "nyquist_verdict",
     "open_loop",
     "read_height_map",
     "read_recording",
+    "read_response",
     "scan",
     "simulate",
     "stability_map",

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -74,6 +74,16 @@ def as_ranges(numbers: Iterable[int]) -> str:
     ordered = np.unique(list(numbers))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+
+
+def design_in_words(design: Mapping[str, Any]) -> str:
+    """What a design from a plant chose."""
+    periods = math.log(1000) / (math.tau * design["slowest_rate"])
+    return (
+        f"a rate of {design['rate']:.3g} omega, limited by {design['rate_set_by']}, keeps the Nyquist curve "
+        f"{design['margin']:g} or more from -1. "
+        f"At that rate the slowest harmonic falls 60 dB in about {periods:.0f} periods."
+    )
 
 
 def oscillator_response(j: int, s: Points, alpha: float, beta: float) -> Points:

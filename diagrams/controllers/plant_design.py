@@ -116,7 +116,7 @@ def _nominal(cases: list[_Case], reject: Array, margin: float) -> tuple[ComplexA
     allowed = math.acos(margin + 0.1 * (1 - margin))  # the rest of the loop needs some room too
     for j in reject[errors.max(axis=0) > allowed]:
         subject = "the cases' phases differ" if len(cases) > 1 else "the phase is uncertain"
-        reason = f"where {subject} by more than the {math.degrees(2 * allowed):.0f}° that `margin` {margin:g} allows"
+        reason = f"where {subject} by over the {math.degrees(2 * allowed):.0f}° that `margin` allows"
         refused.setdefault(int(j), reason)
     if refused:
         raise ValueError(_refusal(refused, (int(j) for j in reject if j not in refused)))

@@ -64,12 +64,19 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
     s = np.asarray(1j * data.omega / top, complex)
     points = s[chosen], data.values[chosen], weights[chosen]
 
+    # Poles that only follow the noise would show up as slow transients of the loop. So an error below the
+    # noise earns nothing, and a pole must lower it by 3% even where the information criterion asks for less.
+    noise = 0.0 if data.standard_error is None else np.sqrt(np.mean((data.standard_error * weights) ** 2))
+    floor, price = (
+        max(1.3 * noise, _GOOD_ENOUGH / 3),
+        max(0.03, math.log(2 * len(chosen)) / (2 * len(chosen))),
+    )
+
     def error(model: Rational) -> float:
         return float(np.sqrt(np.mean(np.abs((model(s) - data.values) * weights) ** 2)))
 
     def score(model: Rational) -> float:
-        misfit = 2 * len(chosen) * math.log(error(model) ** 2 + (_GOOD_ENOUGH / 3) ** 2)
-        return misfit + 2 * len(model.coefficients) * math.log(2 * len(chosen)) + _overshoot(model, data)
+        return math.log(max(error(model), floor)) + price * len(model.coefficients) + _overshoot(model, data)
 
     # A delay that is too short only costs poles, but no stable model makes up for one that is too long.
     # So the search starts from the phase's mean slope, and from up to four turns less.
@@ -84,7 +91,7 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
         found.append(min((vector_fit(*points, poles, delay, 12) for delay in starts), key=score))
         best = int(np.argmin([score(model) for model in found]))
         patience = 3 if error(found[best]) < POOR_FIT else 6
-        if order is None and (error(found[best]) < _GOOD_ENOUGH or len(found) > best + patience):
+        if order is None and (error(found[best]) < max(floor, _GOOD_ENOUGH) or len(found) > best + patience):
             break
     model = found[best if order is None else -1]
     a, b = realisation(model.poles)
@@ -93,14 +100,14 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
 
 
 def _weights(data: MeasuredResponse) -> Array:
-    """Weights that make the errors relative, except in notches and where the noise is over 3% of the gain."""
+    """Weights that make the errors relative, except in notches and at the noisier points."""
     gains = np.abs(data.values)
     sizes = np.hypot(gains, 0.1 * np.median(gains[gains > 0]))
     noise = np.zeros(len(sizes)) if data.standard_error is None else data.standard_error / sizes
     if data.standard_error is None and data.coherence is not None:
         # The random error of an estimate from 16 averages, as an analyser typically takes.
         noise = np.sqrt(np.maximum(1 - data.coherence, 0) / (16 * data.coherence + 1e-6))
-    trust = 1 / np.hypot(1, noise / 0.03)
+    trust = 1 / np.hypot(1, noise / np.clip(2 * np.median(noise), 0.003, 0.03))
     return trust / sizes / np.sqrt(np.mean(trust**2))
 
 
@@ -128,4 +135,4 @@ def _overshoot(model: Rational, data: MeasuredResponse) -> float:
     shown = np.interp(places * top, data.omega, sizes) + data.interpolant.uncertainty(places * top)
     shown[places * top < data.omega[0]] = np.inf  # below the data, a slow pole is as likely as none
     excess = np.abs(model(np.asarray(1j * places, complex))) / (2 * shown + 0.1 * np.median(sizes) + 1e-300)
-    return 2 * _MOST_POINTS * math.log(max(excess.max(), 1.0))
+    return 0.5 * math.log(max(excess.max(), 1.0))

@@ -1,14 +1,24 @@
 """`untilt analyze`."""
 
+import textwrap
+import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .options import FILE, json_option, loop_options, plot_option
+from .plants import Plants
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
+if TYPE_CHECKING:
+    from bdsim import BlockDiagram
+
+    from ..analysis import Analysis
+
+_OF_A_CASE = ("plant", "stable", "doubt", "stable_delays", "gain_range", "phase_margin", "peak_sensitivity")
 _REPORTED = (
     "stable",
     "rightmost_pole",
@@ -44,22 +54,61 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
     Examples:
       untilt analyze --controller windowed --frequency 50 --delay 0.003
       untilt analyze --delay-ratio 0.35 --plot loop.png
+      untilt analyze --frequency 50 --reject 1-3 --plant cold.csv --plant warm.csv
     """
     from ..analysis import analyze, frequency_response
     from ..output import save_figure
 
     spec = LoopSpec.take(options)
-    check_outputs(plot=plot, bode=bode)
+    check_outputs(spec.plants, plot=plot, bode=bode)
     controller = spec.build_controller()
+    if bode:
+        save_figure(frequency_response(controller).bode(), bode)
+    if spec.plants:
+        return _round_measured(spec, spec.plants, controller, plot, as_json)
     result = analyze(spec.build_loop(controller))
     if plot:
         save_figure(result.plot(), plot)
-    if bode:
-        save_figure(frequency_response(controller).bode(), bode)
     if as_json:
-        spans = result.stable_delay_ratios
-        ratios = None if spans is None else [(low, min(high, 1.0)) for low, high in spans if low < 1]
-        report = {name: getattr(result, name) for name in _REPORTED}
-        print_json({"frequency": 1 / spec.period, **report, "stable_delay_ratios": ratios})
+        print_json(_report(spec, result))
     else:
         click.echo(result)
+
+
+def _report(spec: LoopSpec, result: "Analysis") -> dict[str, object]:
+    spans = result.stable_delay_ratios
+    ratios = None if spans is None else [(low, min(high, 1.0)) for low, high in spans if low < 1]
+    report = {name: getattr(result, name) for name in _REPORTED}
+    return {"frequency": 1 / spec.period, **report, "stable_delay_ratios": ratios}
+
+
+def _round_measured(
+    spec: LoopSpec, plants: Plants, controller: "BlockDiagram", plot: Path | None, as_json: bool
+) -> None:
+    """The verdict on each case's data, and the poles of a model of the worst."""
+    from ...diagrams.controllers.design import design_in_words
+    from ..analysis import analyze, nyquist_verdict
+    from ..analysis.report.nyquist import worst_of
+    from ..analysis.report.verdict_plots import plot_verdicts
+    from ..analysis.report.wording import describe_verdicts
+    from ..output import save_figure
+
+    verdicts = [nyquist_verdict(controller, data, spec.loop_delay) for data in plants.cases.values()]
+    worst = worst_of(verdicts)
+    result = analyze(replace(spec, plant=worst.plant).build_loop(controller))
+    if worst.stable not in (None, result.stable):
+        warnings.warn("the fitted model and the data disagree on stability; the data counts", stacklevel=2)
+    if plot:
+        save_figure(plot_verdicts(verdicts, None), plot)
+    design = getattr(controller, "design", {})
+    if as_json:
+        cases = [{name: getattr(verdict, name) for name in _OF_A_CASE} for verdict in verdicts]
+        fit = {"plant": worst.plant, "error": plants.model(worst.plant).error}
+        print_json(
+            {**_report(spec, result), "stable": worst.stable, "plants": cases, "fit": fit, "design": design}
+        )
+        return
+    click.echo(describe_verdicts(verdicts))
+    if "rate" in design:
+        click.echo("\n" + textwrap.fill(f"Design: {design_in_words(design)}", 110))
+    click.echo(f"\nWith the model of {worst.plant}:\n{result}")

@@ -1,5 +1,6 @@
 """The options that several commands share. `spec.LoopSpec.take` turns their values into a loop."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,10 +23,15 @@ def _group(*options: Decorator) -> Decorator:
 
 
 def whole_numbers(ctx: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
-    try:
-        return None if text is None else tuple(int(part) for part in text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 1,2,3") from None
+    if text is None:
+        return None
+    numbers: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 1,2,3 or 1-36,43-100")
+        numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return tuple(numbers)
 
 
 def _tones(
@@ -51,7 +57,7 @@ controller_options = _group(
     option("--beta", type=float, metavar="B", help="The coupling β, in units of ω.  [default: -0.1]"),
     option("--harmonics", type=int, metavar="N", help="The size of the truncated bank.  [default: 10]"),
     option(
-        "--reject", callback=whole_numbers, metavar="1,2,3", help="The harmonics to remove.  [default: 1]"
+        "--reject", callback=whole_numbers, metavar="1,3,5-9", help="The harmonics to remove.  [default: 1]"
     ),
     option(
         "--max-delay-ratio",
@@ -70,6 +76,18 @@ loop_options = _group(
     ),
     option("--delay-ratio", type=float, metavar="R", help="The loop's delay, in periods.  [default: 0.15]"),
     option("--static-plant", is_flag=True, help="Use the plant 1/γ."),
+    option(
+        "--plant",
+        multiple=True,
+        type=FILE,
+        help="The measured response from u to x, delay and hold included, or a recording of both. "
+        "Repeat it for several cases. Without --gain, the controller is designed for them. "
+        "A --delay adds to theirs.",
+    ),
+    option("--plant-units", metavar="hz,db,deg", help="The units that its headings leave open."),
+    option("--plant-columns", metavar="1,2,3", help="Its frequency, gain and phase, if it has several."),
+    option("--plant-decimal", type=click.Choice([".", ","]), help="Its decimal mark, if ambiguous."),
+    option("--margin", type=float, metavar="M", help="The design's least distance from −1.  [default: 0.5]"),
 )
 
 force_options = _group(

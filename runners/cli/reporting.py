@@ -12,6 +12,8 @@ import click
 if TYPE_CHECKING:
     from bdsim import BlockDiagram
 
+    from .plants import Plants
+
 _PICTURES = ("plot", "bode")
 
 
@@ -26,11 +28,11 @@ def warn_if_unstable(name: str, loop: "BlockDiagram") -> None:
         warnings.warn(f"the {name} loop is unstable; untilt analyze shows its stable delays", stacklevel=2)
 
 
-def check_outputs(**paths: Path | None) -> None:
+def check_outputs(plants: "Plants | None" = None, /, **paths: Path | None) -> None:
     """Refuse, before the work starts, files that could not be written or that are named twice."""
     from ...diagrams.files import check_destination
 
-    named: dict[Path, str] = {}
+    named = {path.resolve(): "plant" for path in plants.paths} if plants else {}
     for name, path in paths.items():
         if path and name in _PICTURES and path.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ValueError(f"`{name}` must end in .png, .svg or .pdf, not {path.name!r}")

@@ -75,16 +75,20 @@ def command(
     spec = LoopSpec.take(options)
     if spec.omega is None and spec.frequency is None:
         spec = replace(spec, frequency=FREQUENCY)
-    if spec.gamma is None:
+    if spec.gamma is None and not spec.plants:
         spec = replace(spec, gamma=GAMMA_OVER_OMEGA * spec.fundamental)
     images = {"output": output, "uncontrolled_output": uncontrolled_output}
     for name, path in images.items():
         if path and path.suffix != ".gsf":
             raise ValueError(f"`{name}` must end in .gsf, not {path.name!r}")
     surface = _surface(map_file, {name: options.pop(name) for name in _READING})
-    check_outputs(plot=plot, MAP=map_file, **images)
+    check_outputs(spec.plants, plot=plot, MAP=map_file, **images)
 
-    result = scan(surface, spec.build_controller(), gamma=spec.plant_gamma, delay=spec.loop_delay, **options)
+    if spec.plants:
+        first = next(iter(spec.plants.cases))
+        click.echo(f"note: the model of {first} both makes the scan and restores its image", err=True)
+    plant = {"plant": spec.plants.model(None)} if spec.plants else {"gamma": spec.plant_gamma}
+    result = scan(surface, spec.build_controller(), delay=spec.loop_delay, **(options | plant))
     warn_if_unstable(spec.controller, result.loop)
     for path, image in ((output, result.controlled), (uncontrolled_output, result.uncontrolled)):
         if path:

@@ -62,10 +62,17 @@ def command(
     from ..output import save_figure
 
     spec = LoopSpec.take(options)
+    cases = list(spec.plants.cases) if spec.plants and len(spec.plants.cases) > 1 else []
+    if cases and (compare or csv):
+        raise ValueError(f"`{'compare' if compare else 'csv'}` takes one `plant`, not {len(cases)}")
     if compare and csv:
         raise ValueError("`csv` holds one run, so it conflicts with `compare`; give one of them")
-    check_outputs(plot=plot, csv=csv, trace=spec.trace)
-    loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
+    check_outputs(spec.plants, plot=plot, csv=csv, trace=spec.trace)
+    if cases:
+        controller = spec.build_controller()
+        loops = {name: replace(spec, plant=name).build_loop(controller) for name in cases}
+    else:
+        loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
     for name, loop in loops.items():
         warn_if_unstable(name, loop)
     if not (csv or plot):
@@ -73,7 +80,7 @@ def command(
     result: simulation.Simulation | simulation.Comparison
     report: dict[str, object]
     notes = spec.recording.notes if spec.recording else ()
-    if compare:
+    if compare or cases:
         result = simulation.compare(loops, **options)
         report = {
             **{name: _report(run, notes) for name, run in result.runs.items()},

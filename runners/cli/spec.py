@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .plants import Plants
+
 if TYPE_CHECKING:
     from bdsim import BlockDiagram
     from bdsim.components import Block
@@ -51,10 +53,14 @@ class LoopSpec:
     noise_seed: int = 0
     on_at: float = 0.0
     recording: "Recording | None" = None
+    plants: Plants | None = None
+    plant: str | None = None  # the case of `plants` that is in the loop
+    margin: float | None = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "LoopSpec":
         """Remove the shared options from a command's keywords, and read the recording if there is one."""
+        options["plants"] = Plants.take(options)
         values = {field.name: options.pop(field.name, None) for field in fields(cls)}
         spec = cls(**{name: value for name, value in values.items() if value not in (None, ())})
         if "column" not in options:
@@ -70,6 +76,10 @@ class LoopSpec:
         for first, second in _EXCLUSIVE:
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise ValueError(f"`{first}` and `{second}` conflict; give one of them")
+        if self.plants and (self.gamma is not None or self.static_plant):
+            raise ValueError(
+                f"`plant` and `{'static_plant' if self.static_plant else 'gamma'}` conflict; give one of them"
+            )
 
     def _with_recording(self, path: Path, reading: dict[str, Any]) -> "LoopSpec":
         from ..readers import estimate_fundamental, read_recording
@@ -111,6 +121,8 @@ class LoopSpec:
 
         if self.delay is not None:
             return non_negative("delay", self.delay)
+        if self.plants and self.delay_ratio is None:  # the files hold the delay
+            return self.period * non_negative("expected_delay_ratio", self.expected_delay_ratio or 0.0)
         return self.period * non_negative(
             "delay_ratio", 0.15 if self.delay_ratio is None else self.delay_ratio
         )
@@ -130,6 +142,7 @@ class LoopSpec:
             "expected_delay_ratio",
             "max_delay_ratio",
             "encoder",
+            "margin",
         ):
             value, keyword = getattr(self, name), name.removesuffix("_ratio")
             if value is None or (name, value) == ("reject", (1,)):
@@ -145,7 +158,19 @@ class LoopSpec:
             warnings.warn(
                 "the delay is longer than the controller allows for; raise `max_delay_ratio`", stacklevel=2
             )
-        return build(self.fundamental, self.plant_gamma if self.gain is None else self.gain, **arguments)
+        if self.plants and self.gain is None and "plant" in accepted:
+            return build(self.fundamental, plant=list(self.plants.cases.values()), **arguments)
+        return build(self.fundamental, self.controller_gain, **arguments)
+
+    @property
+    def controller_gain(self) -> float:
+        """As given, or else the inverse of the plant's."""
+        if self.gain is not None:
+            return self.gain
+        if self.plants is None:
+            return self.plant_gamma
+        gain = self.plants.gain(self.fundamental)
+        return abs(gain) if self.controller == "adaptive" else gain  # it finds the sign itself
 
     def build_loop(self, controller: "BlockDiagram | None" = None) -> "BlockDiagram":
         """The closed loop, round the chosen controller unless another is given."""
@@ -158,7 +183,10 @@ class LoopSpec:
             self.build_controller() if controller is None else controller,
             delay=self.loop_delay,
             disturbance=self._force(),
-            plant=(StaticPlant if self.static_plant else Plant)(self.plant_gamma),
+            plant=self.plants.model(self.plant)
+            if self.plants
+            else (StaticPlant if self.static_plant else Plant)(self.plant_gamma),
+            disturbance_at="output" if self.plants else "input",
             on_at=self.on_at,
             noise=Noise(non_negative("noise", self.noise), interval, seed) if self.noise else None,
         )
@@ -168,9 +196,8 @@ class LoopSpec:
         from ...diagrams import reference_force
 
         if self.recording is not None:
-            return Trace(
-                self.plant_gamma * self.recording.values, self.recording.sample_rate, self.fundamental
-            )
+            scale = 1.0 if self.plants else self.plant_gamma
+            return Trace(scale * self.recording.values, self.recording.sample_rate, self.fundamental)
         ratio = 1.0 if self.speed_ratio is None else self.speed_ratio
         if not 0.5 <= ratio <= 2:
             raise ValueError(f"`speed_ratio` must be from 0.5 to 2, not {ratio:g}")

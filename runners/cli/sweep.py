@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from bdsim import BlockDiagram
     from scipy.stats.distributions import rv_frozen
 
-_NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio"
+_NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio margin"
 _VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "noise_seed", "on_at")
 _FORMS = "A,B,C or LOW:HIGH:COUNT[:log] or uniform:LOW:HIGH or loguniform:LOW:HIGH or normal:MEAN:SIGMA"
 _MAX_COUNT = 1_000_000
@@ -39,7 +39,7 @@ _MAX_COUNT = 1_000_000
     multiple=True,
     metavar="NAME=VALUES",
     help=f"An option to sweep, without its dashes. VALUES is {_FORMS}. May be repeated.  "
-    "[default: delay-ratio=0:0.4:9]",
+    "Several plants are swept too.  [default: those, or else delay-ratio=0:0.4:9]",
 )
 @click.option("--samples", type=int, metavar="N", help="Random draws at each point of the grid.")
 @click.option("--seed", type=int, default=0, show_default=True, help="Decides the random draws.")
@@ -77,11 +77,13 @@ def command(
     from ..output import save_figure
     from ..sweeping import SweepInterrupted, sweep
 
-    parameters = _parameters(vary or ("delay-ratio=0:0.4:9",))
+    parameters = _parameters(vary or (() if len(options["plant"]) > 1 else ("delay-ratio=0:0.4:9",)))
     if fixed := [name for name in parameters if options[name] is not None]:
         raise ValueError(f"`{fixed[0]}` is both given and swept; leave it out, or name another in `vary`")
     spec = LoopSpec.take(options)
-    check_outputs(plot=plot, csv=options["csv"], trace=spec.trace)
+    check_outputs(spec.plants, plot=plot, csv=options["csv"], trace=spec.trace)
+    if spec.plants and len(spec.plants.cases) > 1:
+        parameters["plant"] = list(spec.plants.cases)
     _check_ends(spec, parameters)
 
     def make_loop(**values: Any) -> "BlockDiagram":
@@ -174,7 +176,7 @@ def _distribution(kind: str, first: float, second: float) -> "rv_frozen":
 def _check_ends(spec: LoopSpec, parameters: dict[str, Any]) -> None:
     """Build the loops at the ends of each list, so that a mistake is refused before the work starts."""
     ends = {
-        name: values if name == "controller" else [min(values), max(values)]
+        name: values if name in ("controller", "plant") else [min(values), max(values)]
         for name, values in parameters.items()
         if isinstance(values, list)
     }

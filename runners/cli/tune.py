@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +47,7 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
     """Find the α and β that settle fastest in the worst case.
 
     They are compared with --alpha and --beta. With --expected-delay-ratio and no delay, the range is 0.1
-    periods either side of it.
+    periods either side of it. With --plant, the worst of its cases counts.
 
     \b
     Examples:
@@ -59,25 +60,31 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
     from ..output import save_figure
 
     spec = LoopSpec.take(options)
-    check_outputs(plot=plot)
+    check_outputs(spec.plants, plot=plot)
+    if spec.plants:  # a design would set the couplings that are being searched
+        spec = replace(spec, gain=spec.controller_gain)
     is_stable(spec.build_loop())  # refuses a nonlinear controller for what it is
     baseline = (
         ALPHA if spec.alpha is None else finite("alpha", spec.alpha),
         BETA if spec.beta is None else finite("beta", spec.beta),
     )
 
-    def build(alpha: float, beta: float) -> "BlockDiagram":
-        return replace(spec, alpha=alpha, beta=beta).build_loop()
+    def build(alpha: float, beta: float, plant: str | None) -> "BlockDiagram":
+        return replace(spec, alpha=alpha, beta=beta, plant=plant).build_loop()
 
-    result = tune(build, _delays(spec, **options), gain_range or (1.0, 1.0), baseline=baseline)
+    builds = [partial(build, plant=name) for name in (spec.plants.cases if spec.plants else [None])]
+    result = tune(builds, _delays(spec, **options), gain_range or (1.0, 1.0), baseline=baseline)
     if plot:
         save_figure(result.plot(), plot)
     if as_json:
-        ranges = {"delay_range": result.delay_range, "gain_range": result.gain_range}
+        ranges: dict[str, object] = {"delay_range": result.delay_range, "gain_range": result.gain_range}
         cases = {"best": _case(result.best), "baseline": _case(result.baseline)}
+        ranges |= {"gain": spec.controller_gain}
         print_json({"frequency": 1 / spec.period, "stable": result.best is not None, **cases, **ranges})
     else:
         click.echo(result)
+        if spec.plants:
+            click.echo(f"\nThese are for --gain {spec.gain:.6g}. Without it, --plant designs the couplings.")
 
 
 def _delays(spec: LoopSpec, delay_range: Range | None, delay_ratio_range: Range | None) -> Range:

@@ -39,6 +39,7 @@ def scan(
     assumed_delay: float | None = None,
     turns: int | None = None,
     engine: str = "compiled",
+    plant: object = None,
 ) -> Scan:
     """Simulate a rotational AFM scan of a tilted sample, with and without control.
 
@@ -53,6 +54,8 @@ def scan(
         assumed_delay: The delay with which it is estimated, s. The default is the true one.
         turns: From the centre to the edge. The default is three for every two pixels.
         engine: `"compiled"`, or `"bdsim"` for a tiny map.
+        plant: In place of `gamma`, the path from u to the height, as in `closed_loop`; `delay` then defaults
+            to zero. The image is restored with this same plant, so an error in it does not show.
     """
     surface = grating() if surface is None else surface
     if not isinstance(surface, HeightMap):
@@ -63,6 +66,12 @@ def scan(
         raise ValueError(f"`tilt` must be between -90 and 90 degrees, not {tilt:g}")
     limit = parse_length("detector_range", detector_range)
     omega = 2 * math.pi * FREQUENCY if controller is None else _speed(controller)
+    if plant is not None:
+        if controller is None or any(each is not None for each in (gamma, assumed_gamma, assumed_delay)):
+            raise ValueError(
+                "`plant` needs a `controller`, and takes no `gamma`, `assumed_gamma` or `assumed_delay`"
+            )
+        delay = delay or 0.0
     gamma = GAMMA_OVER_OMEGA * omega if gamma is None else positive("gamma", gamma)
     delay = 0.15 * 2 * math.pi / omega if delay is None else non_negative("delay", delay)
     assumed_gamma = gamma if assumed_gamma is None else positive("assumed_gamma", assumed_gamma)
@@ -72,19 +81,22 @@ def scan(
 
     heights = SpiralHeights(surface, spiral, math.tan(math.radians(tilt)))
     controller = truncated(omega, gamma) if controller is None else controller
-    loop = microscope(heights, controller, gamma, delay, limit)
+    loop = microscope(heights, controller, gamma, delay, limit, plant)
     run = simulate(
         loop,
         spiral.periods,
         spiral.samples_per_turn,
         engine=engine,
         accuracy=_ACCURACY,
-        signals=("x", "u", UNCONTROLLED),
+        signals=("x", "u" if plant is None else "lift", UNCONTROLLED),
     )
 
-    # The lift reaches the detector through the actuator and then the cantilever, which lags by 1/γ.
-    lag = (assumed_delay + 1 / assumed_gamma) / spiral.interval
-    lift = ndimage.shift(run["u"], lag, mode="nearest") / assumed_gamma
+    if plant is None:
+        # The lift reaches the detector through the actuator and then the cantilever, which lags by 1/γ.
+        lag = (assumed_delay + 1 / assumed_gamma) / spiral.interval
+        lift, travel = ndimage.shift(run["u"], lag, mode="nearest") / assumed_gamma, run["u"] / gamma
+    else:
+        lift = travel = run["lift"]
     free, held = (_usable_radius(spiral, run[name], limit) for name in (UNCONTROLLED, "x"))
     return Scan(
         surface=replace(surface, heights=disc.levelled(disc.true_heights, spiral.radius)),
@@ -92,7 +104,7 @@ def scan(
         controlled=disc.image("With control", run["x"] - lift, held),
         unrestored=disc.image("With control, unrestored", run["x"], held),
         radius=spiral.radius,
-        stroke=float(np.ptp(run["u"][spiral.radius_at(run.t) <= spiral.radius])) / gamma,
+        stroke=float(np.ptp(travel[spiral.radius_at(run.t) <= spiral.radius])),
         turns=spiral.turns,
         loop=loop,
     )

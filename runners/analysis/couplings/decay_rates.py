@@ -28,7 +28,7 @@ class DecayRates:
     Where χ proves linear in β, three loops serve for a whole row. Otherwise each is built and solved.
     """
 
-    def __init__(self, build: Builder, at: str | None) -> None:
+    def __init__(self, build: object, at: str | None) -> None:
         if not callable(build):
             raise ValueError("`build` must be a function that makes the loop from alpha and beta")
         self._build, self._at = build, at

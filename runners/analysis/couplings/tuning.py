@@ -1,6 +1,7 @@
 """The couplings with the best worst-case decay."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING
@@ -86,7 +87,7 @@ class Tuning:
 
 
 def tune(
-    build: Builder,
+    build: Builder | Sequence[Builder],
     delay_range: Interval,
     gain_range: Interval = (1.0, 1.0),
     *,
@@ -98,7 +99,7 @@ def tune(
     """Find the α and β whose slowest decay, over a range of delay and of gain, is fastest.
 
     Args:
-        build: A function that makes the loop from `alpha` and `beta`.
+        build: A function that makes the loop from `alpha` and `beta`, or one for each case of the plant.
         delay_range: The least and the greatest delay, s.
         gain_range: The least and the greatest factor on the loop's gain: (0.8, 1.25), say.
         alpha_range: Where to search, in units of ω.
@@ -106,7 +107,7 @@ def tune(
         baseline: The (α, β) to compare with; the default is the paper's.
         at: Where the delay is, as in `analyze`.
     """
-    rates = DecayRates(build, at)
+    plants = [DecayRates(each, at) for each in (build if isinstance(build, Sequence) and build else [build])]
     delays, gains = _range("delay_range", delay_range, 0.0), _range("gain_range", gain_range, 1e-6)
     alphas = _dense_near_zero(_range("alpha_range", alpha_range), 40)
     betas = _dense_near_zero(_range("beta_range", beta_range), 101)
@@ -114,7 +115,10 @@ def tune(
         raise ValueError(f"`baseline` must be a pair (alpha, beta), not {baseline!r}")
 
     def judged(alpha: float, beta: float) -> WorstCase:
-        return _worst_case(rates.model(alpha, beta, [(0.0, 1.0)]), alpha, beta, delays, gains)
+        found = (
+            _worst_case(each.model(alpha, beta, [(0.0, 1.0)]), alpha, beta, delays, gains) for each in plants
+        )
+        return min(found, key=lambda each: (each.stable, each.decay_rate))
 
     compared = judged(finite("baseline", baseline[0]), finite("baseline", baseline[1]))
     inside = alphas[0] <= compared.alpha <= alphas[-1] and betas[0] <= compared.beta <= betas[-1]
@@ -129,18 +133,22 @@ def tune(
             cases += added
             for index, alpha in enumerate(alphas):
                 if (alive := ~np.isnan(coarse[index])).any():
-                    slowest = rates.slowest(alpha, betas[alive], added)
+                    slowest = _slowest(plants, alpha, betas[alive], added)
                     coarse[index, alive] = np.minimum(coarse[index, alive], slowest)
                 bar.update()
             if np.isnan(coarse).all():
                 break
-            alpha, beta, promised = _zoom(rates, cases, alphas, betas, coarse, bar)
+            alpha, beta, promised = _zoom(plants, cases, alphas, betas, coarse, bar)
             tried.append(judged(alpha, beta))
             added = [(tried[-1].delay, tried[-1].gain)]
             if tried[-1].decay_rate > 0.995 * promised or added[0] in cases:
                 break
     best = max((each for each in tried if each.stable), key=lambda each: each.decay_rate, default=None)
-    return Tuning(best, compared, delays, gains, rates.model(*baseline).omega, (alphas, betas, coarse))
+    return Tuning(best, compared, delays, gains, plants[0].model(*baseline).omega, (alphas, betas, coarse))
+
+
+def _slowest(plants: list[DecayRates], alpha: float, betas: Array, cases: list[Case]) -> Array:
+    return np.min([each.slowest(alpha, betas, cases) for each in plants], axis=0)
 
 
 def _range(name: str, pair: Interval, least: float = -math.inf) -> Interval:
@@ -162,7 +170,7 @@ def _dense_near_zero(span: Interval, count: int) -> Array:
 
 
 def _zoom(
-    rates: DecayRates, cases: list[Case], alphas: Array, betas: Array, decay: Array, bar: "tqdm"
+    plants: list[DecayRates], cases: list[Case], alphas: Array, betas: Array, decay: Array, bar: "tqdm"
 ) -> tuple[float, ...]:
     """Finer and finer grids round the best point. They follow the ridge through the neighbouring rates."""
     best = (0.0, 0.0, 0.0)
@@ -178,7 +186,7 @@ def _zoom(
         span = betas[max(ridge.min() - 2, 0)], betas[min(ridge.max() + 2, len(betas) - 1)]
         alphas = np.unique(np.append(np.linspace(alphas[near][0], alphas[near][-1], 6), alphas[row]))
         betas = np.unique(np.append(np.linspace(*span, 40), betas[column]))
-        decay = np.array([rates.slowest(alpha, betas, cases) for alpha in alphas])
+        decay = np.array([_slowest(plants, alpha, betas, cases) for alpha in alphas])
         bar.update(6)
     return best
 

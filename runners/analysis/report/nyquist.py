@@ -1,6 +1,7 @@
 """`nyquist_verdict`: stability and margins from a plant's measured response, with no model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -90,10 +91,17 @@ def nyquist_verdict(controller: BlockDiagram, plant: object, delay: float = 0.0)
     return verdict_on(Transfer(model, -1.0), count_right_of(model, 1e-6 * model.rate)[0], data, delay)
 
 
+def worst_of(verdicts: Sequence[NyquistVerdict]) -> NyquistVerdict:
+    """An unstable case, or else one with no verdict, or else that with the least margin."""
+    return max(
+        verdicts, key=lambda each: (each.stable is False, each.stable is None, each.peak_sensitivity or 0)
+    )
+
+
 def verdict_on(
     controller: AnyTransfer, own_unstable: int, data: MeasuredResponse, delay: float
 ) -> NyquistVerdict:
-    """The verdict for L = controller·plant, where the controller has `own_unstable` poles right of the axis."""
+    """The verdict for L = controller·plant. The controller has `own_unstable` poles right of the axis."""
     model, plant, delay = controller.model, data.interpolant, non_negative("delay", delay)
     shift, low, high = 1e-6 * model.rate, float(data.omega[0]), min(float(data.omega[-1]), controller.top)
     if low >= high:
@@ -138,7 +146,7 @@ def _inside(grid: Array, shares: Array, data: MeasuredResponse) -> str:
     if not (shares >= 1).any():
         return ""
     hertz = grid[np.nanargmax(shares)] / math.tau
-    return f"the grid of {data.name} is too coarse, or its data too noisy, near {hertz:.4g} Hz; measure more finely there"
+    return f"the grid of {data.name} is too coarse or too noisy near {hertz:.4g} Hz; measure it more finely"
 
 
 def _outside(controller: AnyTransfer, data: MeasuredResponse) -> str:
@@ -152,4 +160,4 @@ def _outside(controller: AnyTransfer, data: MeasuredResponse) -> str:
     if not (sizes >= 1).any():
         return ""
     hertz = grid[np.nanargmax(sizes)] / math.tau
-    return f"the loop's gain may pass one at {hertz:.4g} Hz, outside the data of {data.name}; measure a wider band"
+    return f"the loop's gain may pass one at {hertz:.4g} Hz, outside {data.name}; measure a wider band"

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .nyquist import NyquistVerdict
 
 _LISTED_INTERVALS = 4
+_ASSUMED = "assumed", "the plant is stable by itself, and has no resonance outside its data"
 
 
 def table(headline: str, rows: Sequence[tuple[str, str]]) -> str:
@@ -70,11 +71,30 @@ def describe_analysis(result: "Analysis") -> str:
 def describe_verdict(result: "NyquistVerdict") -> str:
     low, high = (omega / (2 * math.pi) for omega in result.band)
     rows = [("plant", f"{result.plant}, {low:.4g} to {high:.4g} Hz"), *_margins(result)]
-    rows.append(("assumed", "the plant is stable by itself, and has no resonance outside that band"))
+    rows.append(_ASSUMED)
     if result.stable is None:
         return table(f"No verdict: {result.doubt}.", rows)
     unstable = f"Unstable: the Nyquist curve shows {result.unstable_poles} growing poles."
     return table("Stable, by the Nyquist criterion." if result.stable else unstable, rows)
+
+
+def describe_verdicts(verdicts: Sequence["NyquistVerdict"]) -> str:
+    """A line for each of several cases."""
+    if len(verdicts) == 1:
+        return describe_verdict(verdicts[0])
+    stable = sum(verdict.stable is True for verdict in verdicts)
+    rows = [(verdict.plant, verdict_in_brief(verdict)) for verdict in verdicts]
+    return table(f"Stable in {stable} of {len(verdicts)} cases, by the Nyquist criterion.", [*rows, _ASSUMED])
+
+
+def verdict_in_brief(result: "NyquistVerdict | Analysis") -> str:
+    if doubt := getattr(result, "doubt", ""):
+        return f"no verdict: {doubt}"
+    if not (result.gain_range and result.phase_margin and result.peak_sensitivity):
+        return "stable" if result.stable else "NOT STABLE"
+    phase = "any" if math.isinf(result.phase_margin) else f"{abs(result.phase_margin):.3g} degrees"
+    gain, peak = result.gain_range[1], result.peak_sensitivity
+    return f"stable; gain margin {gain:.3g}, phase margin {phase}, peak sensitivity {peak:.3g}"
 
 
 def _margins(result: "Analysis | NyquistVerdict") -> list[tuple[str, str]]:

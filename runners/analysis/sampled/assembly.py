@@ -113,7 +113,7 @@ def _paths(system: StateSpace, names: list[str]) -> Iterator[tuple[tuple[int, ..
     links = np.block([[system.A, system.B], [system.C, system.D]])[: order + count, : order + count] != 0
     if (looped := np.flatnonzero(on_cycles(links)[order:] >= 0)).size:
         raise NotExactError(
-            f"{names[looped[0]]} lies on a loop with no sampled block in it, which has no exact sampled model; "
+            f"{names[looped[0]]} is on a loop with no sampled block, which has no exact sampled model; "
             "simulate the diagram, or give `nyquist_verdict` the plant's frequency response"
         )
     waiting: list[tuple[tuple[int, ...], StateSpace | None]] = [((), None)]
@@ -133,7 +133,7 @@ def _paths(system: StateSpace, names: list[str]) -> Iterator[tuple[tuple[int, ..
 
 
 def _piece(system: StateSpace, rows: list[int], columns: list[int]) -> StateSpace | None:
-    """The system between some inputs and outputs, with only the states on the way; None if there is no way."""
+    """The system between some inputs and outputs, with only the states on the way; None if none leads."""
     b, c, d = system.B[:, columns], system.C[rows], system.D[rows][:, columns]
     order = len(system.A)
     links = np.block(

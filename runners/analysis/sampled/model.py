@@ -121,7 +121,7 @@ class SampledModel:
 
     @property
     def has_open_loop(self) -> bool:
-        """Whether χ is linear in the gain. It is not if several holds and samplers meet at the break point."""
+        """Whether χ is linear in the gain. It is not if several holds and samplers share the break."""
         s = self.rate * np.array([0.03 + 0.41j, 0.11 + 1.27j, 0.01 + 0.37j * self.nyquist / self.rate])
         logs = self.log_characteristics(s, (0.0, 1.0, 2.0))
         ratios = np.exp(logs - logs[:, :1])
@@ -130,7 +130,7 @@ class SampledModel:
         )
 
     def count_right_of(self, sigma: float) -> tuple[int, Array, ComplexArray]:
-        """The argument principle on the circle |z| = e^(σh): the poles outside, its points, and log χ there."""
+        """The argument principle on |z| = e^(σh): the poles outside, its points, and log χ there."""
         grid = first_grid(self, self.nyquist, self.loop_lag)
         grid, values = trace(self.log_characteristic, sigma, grid, 1e-10 * self.rate)
         return round((values[0, 0].imag - values[-1, 0].imag) / math.pi), grid, values[:, 0]

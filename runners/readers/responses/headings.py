@@ -123,7 +123,7 @@ def choose(columns: list[Column], wanted: Sequence[int | str] | None, cartesian:
     if len(rest) < 3:
         raise ValueError(f"a response needs a frequency, a gain and a phase, but the columns are {listing}")
     raise ValueError(
-        f"give `columns`, those of the frequency, the gain and the phase, such as 1,2,3; the file has {listing}"
+        f"give `columns`, those of the frequency, gain and phase, such as 1,2,3; the file has {listing}"
     )
 
 

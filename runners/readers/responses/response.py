@@ -98,8 +98,8 @@ def _read(table: Table, chosen: dict[str, Column]) -> dict[str, Array]:
     # Analysers often write no value at zero frequency, which is no news.
     lost = np.flatnonzero(~good & (data[:, list(chosen).index("frequency")] != 0))
     if len(lost):
-        message = f"{len(lost):,} rows lack a value and were left out, the first on line {table.line_numbers[lost[0]]}"
-        warnings.warn(message, stacklevel=4)
+        line = table.line_numbers[lost[0]]
+        warnings.warn(f"{len(lost):,} rows lack a value and were left out, first line {line}", stacklevel=4)
     return dict(zip(chosen, data[good].T, strict=True))
 
 
@@ -117,7 +117,7 @@ def _response(
         raise ValueError(
             f"the file does not state the unit of the {' or the '.join(missing)}; give `units`, such as "
             f"{','.join(usual[role] for role in missing)} ({'; '.join(choices[role] for role in missing)}"
-            f"{'' if 'gain' not in missing or chosen['gain'].role else '; re-im for real and imaginary parts'})"
+            f"{'' if 'gain' not in missing or chosen['gain'].role else '; or re-im'})"
         )
     if "gain" not in chosen:
         values = data["real"] + 1j * data["imaginary"]
