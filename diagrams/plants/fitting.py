@@ -76,7 +76,13 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
         return float(np.sqrt(np.mean(np.abs((model(s) - data.values) * weights) ** 2)))
 
     def score(model: Rational) -> float:
-        return math.log(max(error(model), floor)) + price * len(model.coefficients) + _overshoot(model, data)
+        own = error(model) + 1e-300
+        return (
+            math.log(max(own, floor))
+            + 1e-3 * math.log(own)
+            + price * len(model.coefficients)
+            + _overshoot(model, data)
+        )
 
     # A delay that is too short only costs poles, but no stable model makes up for one that is too long.
     # So the search starts from the phase's mean slope, and from up to four turns less.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import elementwise
 
-from ....blocks.base.arrays import Array, ComplexArray, Indices
+from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
 
 GAPS = 10  # the gaps between harmonics whose peak sensitivity is reported
 
@@ -77,20 +77,21 @@ class OpenLoop:
             kept = omega > 0
         return Crossovers(omega[kept], directions[kept], np.angle(-values[kept]))
 
-    def critical_gains(self) -> Array:
-        """The factors on the gain that put a pole on the axis."""
+    def gain_range(self) -> tuple[float, float]:
+        """The factors on the gain, next below and above one, that put a pole on the axis."""
 
         def sine(values: ComplexArray) -> Array:
             return np.sin(np.angle(values))
 
-        values = np.append(self._roots(sine)[2], _loci(self.function(np.array(self.real_at))))
+        # A long delay crosses the negative real axis thousands of times. Only the outermost crossings count.
+        loci = _loci(self._samples[1])
+        sizes, left = np.abs(loci), loci.real < 0
+        crossing = left[1:] & left[:-1] & (loci.imag[1:] * loci.imag[:-1] < 0) & (sizes[1:] < 0.5)
+        least = 0.2 * np.minimum(sizes[1:], sizes[:-1])[crossing].max(initial=0.0) * (loci.shape[1] == 1)
+        wanted = np.asarray(((sizes > least) & (loci.real < 0.7 * sizes)).any(axis=1))
+        values = np.append(self._roots(sine, wanted)[2], _loci(self.function(np.array(self.real_at))))
         # The sine also changes sign at the poles and zeros of L, which give no finite gain.
-        real = (values.real < -1e-7) & (values.real > -1e7) & (np.abs(sine(values)) < 1e-4)
-        return -1 / values.real[real]
-
-    def gain_range(self) -> tuple[float, float]:
-        """The critical gains next below and above the present one."""
-        gains = self.critical_gains()
+        gains = -1 / values.real[(values.real < -1e-7) & (values.real > -1e7) & (np.abs(sine(values)) < 1e-4)]
         return float(gains[gains < 1].max(initial=0.0)), float(gains[gains > 1].min(initial=math.inf))
 
     def sensitivity(self, fundamental: float | None, far: float = 0.0) -> Sensitivity:
@@ -112,10 +113,13 @@ class OpenLoop:
         values = self.function(np.ravel(omega))
         return values.reshape(*np.shape(omega), *values.shape[1:])
 
-    def _roots(self, measure: Callable[[ComplexArray], Array]) -> tuple[Array, Indices, ComplexArray]:
+    def _roots(
+        self, measure: Callable[[ComplexArray], Array], wanted: Mask | None = None
+    ) -> tuple[Array, Indices, ComplexArray]:
         """Where the measure of an eigenvalue changes sign, the sign before, and that eigenvalue.
 
-        Eigenvalues come in no order, but their sorted measures are continuous in the frequency.
+        Eigenvalues come in no order, but their sorted measures are continuous in the frequency. Only
+        the intervals beside `wanted` points of the grid are searched.
         """
         grid, values = self._samples
         found = []
@@ -124,7 +128,9 @@ class OpenLoop:
             def ranked(omega: Array, rank: int = rank) -> Array:
                 return np.sort(measure(_loci(self._at(omega))))[..., rank]
 
-            omega, signs = _sign_changes(ranked, grid, column)
+            omega, signs = _sign_changes(
+                ranked, grid, column, np.ones(len(grid), bool) if wanted is None else wanted
+            )
             loci = _loci(self._at(omega))
             found.append((omega, signs, loci[np.arange(len(omega)), np.argsort(measure(loci))[:, rank]]))
         omega, signs, loci = map(np.concatenate, zip(*found, strict=True))
@@ -160,20 +166,23 @@ def _minima(function: Callable[[Array], Array], grid: Array, values: Array, belo
     return found[np.isfinite(found)]
 
 
-def _sign_changes(function: Callable[[Array], Array], grid: Array, values: Array) -> tuple[Array, Indices]:
+def _sign_changes(
+    function: Callable[[Array], Array], grid: Array, values: Array, wanted: Mask
+) -> tuple[Array, Indices]:
     """Where a function within ±1 changes sign, and the sign before.
 
     Extremes near zero are polished first, since a pair of crossings can hide between two points.
     """
 
     def grazing(sign: int) -> Array:
-        same_side = np.where(sign * values > 0, sign * values, -1)
+        same_side = np.where((sign * values > 0) & wanted, sign * values, -1)
         return _minima(lambda omega: sign * function(omega), grid, same_side, 0.2)
 
     extra = np.append(grazing(1), grazing(-1))
     grid, order = np.unique(np.append(grid, extra), return_index=True)
     positive = np.append(values, function(extra))[order] > 0
-    left = np.flatnonzero(positive[:-1] != positive[1:])
+    wanted = np.append(wanted, np.ones(len(extra), bool))[order]
+    left = np.flatnonzero((positive[:-1] != positive[1:]) & (wanted[:-1] | wanted[1:]))
     if not len(left):
         return np.zeros(0), np.zeros(0, int)
     bracket = grid[left], grid[left + 1]

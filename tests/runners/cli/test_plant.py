@@ -1,0 +1,85 @@
+"""`--plant` on every command, and `untilt identify`."""
+
+import numpy as np
+import pytest
+
+from support import cli, piezo
+
+PLANT = ("--frequency", 50, "--harmonics", 3, "--plant", "cold.csv")
+BOTH = (*PLANT, "--plant", "warm.csv")
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    piezo.write_response("cold.csv")
+    piezo.write_response("warm.csv", resonance=760)
+
+
+def test_analyze_judges_every_case_and_says_what_it_fitted(tmp_path):
+    outcome = cli.run("analyze", *BOTH, "--reject", "1-3", "--json", "--plot", "loop.png")
+    assert [(case["plant"], case["stable"]) for case in outcome.json["plants"]] == [
+        ("cold.csv", True),
+        ("warm.csv", True),
+    ]
+    assert outcome.json["design"]["reject"] == [1, 2, 3]
+    assert "3 poles and a delay of 0.003 s" in outcome.err
+    assert (tmp_path / "loop.png").is_file()
+
+
+def test_a_given_gain_is_judged_and_not_redesigned():
+    assert cli.run("analyze", *PLANT, "--gain", 1).out.startswith("Unstable")
+    assert cli.run("analyze", *PLANT, "--gain", -1).out.startswith("Stable")
+    assert cli.run("analyze", *PLANT, "--delay-ratio", 0.5).out.startswith("Unstable")
+
+
+def test_simulate_and_sweep_run_each_case():
+    runs = cli.run("simulate", *BOTH, "--engine", "compiled", "--periods", 30, "--json").json
+    rows = cli.run("sweep", *BOTH, "--periods", 30, "--workers", 1, "--json").json["cases"]
+    assert list(runs) == [row["plant"] for row in rows] == ["cold.csv", "warm.csv"]
+    assert min(each["rejection_db"] for each in [*runs.values(), *rows]) > 60
+    assert runs["cold.csv"]["harmonics"][1]["uncontrolled_amplitude"] == pytest.approx(3)
+
+
+def test_a_controller_with_no_design_takes_its_gain_and_sign_from_the_plant():
+    options = "--frequency 50 --plant cold.csv --controller single --engine compiled --periods 40 --json"
+    assert cli.run("simulate", *options.split()).json["rejection_db"] > 60
+
+
+def test_draw_and_scan(tmp_path):
+    assert cli.run("draw", *PLANT).status == 0
+    np.save("map.npy", np.random.default_rng(0).normal(size=(24, 24)))
+    outcome = cli.run("scan", "map.npy", "--size", "10um", "--height-unit", "nm", *PLANT, "--json")
+    assert outcome.json["controlled"]["usable_radius"] > outcome.json["uncontrolled"]["usable_radius"]
+    assert "restores its image" in outcome.err
+
+
+def test_identify_from_the_chirp_to_the_response(tmp_path):
+    cli.run("identify", "--excitation", "chirp.csv", "--sample-rate", piezo.RATE, "--duration", 1)
+    t, u = np.loadtxt("chirp.csv", delimiter=",", skiprows=1).T
+    np.savetxt("scope.csv", np.c_[t, piezo.recorded(u), u], "%.8g", ",", header="Time,CH1,CH2", comments="")
+    assert "no column is named u, so give --u-column" in cli.run("identify", "scope.csv").refusal
+    columns = "--u-column", "CH2", "--x-column", "CH1"
+    fit = cli.run("identify", "scope.csv", *columns, "-o", "plant.csv", "--json").json["fit"]
+    assert fit["delay"] == pytest.approx(piezo.DELAY + 0.5 / piezo.RATE, rel=0.02)
+    assert max(pole[1] for pole in fit["poles"] if pole[0] > -500) == pytest.approx(2 * np.pi * 804, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("analyze", *PLANT, "--gamma", 3), "--plant and --gamma conflict"),
+        (("analyze", "--plant-units", "hz"), "give --plant too"),
+        (("analyze", "--plant", "cold.csv"), "harmonic 1 lies outside the data of cold.csv, 4 to 2996 Hz"),
+        (("analyze", "--plant", "absent.csv"), "cannot read absent.csv"),
+        (("analyze", "--plant", "bare.csv"), "give --plant-units"),
+        (("analyze", "--reject", "3-1"), "1-36,43-100"),
+        (("simulate", *PLANT, "--csv", "cold.csv"), "both name cold.csv"),
+        (("identify",), "either a RECORDING"),
+        (("identify", "--excitation", "chirp.csv"), "give --sample-rate"),
+        (("identify", "cold.csv", "--duration", 3), "--duration is for --excitation"),
+    ],
+)
+def test_refusals(arguments, message):
+    np.savetxt("bare.csv", np.loadtxt("cold.csv", delimiter=",", skiprows=1))
+    assert message in cli.run(*arguments).refusal
