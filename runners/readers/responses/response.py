@@ -14,11 +14,8 @@ from ....diagrams.plants.measured import FILE_VERSION, MeasuredResponse
 from ..tables.table import Table, find_table
 from ..tables.text import read_lines, reading
 from .headings import FREQUENCY_UNITS, UNITS, Column, choose, find_columns
+from .plain_cells import without_complex_cells, without_units
 
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_SPICE_POLAR = re.compile(rf"\(([+-]?{_REAL})dB,([+-]?{_REAL})\W?\)")
-_SPICE_PAIR = re.compile(rf"^({_REAL})\t([+-]?{_REAL}),([+-]?{_REAL})$")
-_COMPLEX = re.compile(rf"\(?([+-]?{_REAL}) ?([+-]) ?(-?{_REAL})[ij]\)?")
 _OVERLOAD = 9e37  # instruments write 9.9e37 for a value out of range
 
 
@@ -58,7 +55,8 @@ def read_response(
         version = re.match(r"# untilt response, version (\d+)", lines[0])
         if version and int(version[1]) > FILE_VERSION:
             raise ValueError(f"the file is of version {version[1]}, newer than this untilt reads; upgrade it")
-        table = find_table(_with_plain_cells(lines), decimal)
+        lines, in_cells = without_units(without_complex_cells(lines))
+        table, given = find_table(lines, decimal), given + in_cells
         found = find_columns(table)
         roles = {column.role for column in found}
         if columns is not None or "frequency" in roles or not ("time" in roles or _are_signals(found)):
@@ -70,25 +68,6 @@ def read_response(
 
 def _are_signals(columns: list[Column]) -> bool:
     return {"u", "x"} <= {column.heading.lower().partition(" ")[0] for column in columns}
-
-
-def _with_plain_cells(lines: list[str]) -> list[str]:
-    """Split cells that hold a complex number, as SPICE, NumPy and MATLAB write them, and head the parts."""
-    last = next(line for line in reversed(lines) if line.strip())
-    first = next((at for at, line in enumerate(lines) if re.match(r"\s*\(?\d", line)), 0)
-    above = " ".join(lines[max(first - 1, 0) : first])
-    spice = above.startswith("Freq.\t")
-    if len(_SPICE_POLAR.findall(last)) == 1:
-        heading, rows = "Hz\tdB\tdeg", [_SPICE_POLAR.sub(r"\1\t\2", line) for line in lines[first:]]
-    elif spice and _SPICE_PAIR.match(last):
-        heading, rows = "Hz\treal\timag", [_SPICE_PAIR.sub(r"\1\t\2\t\3", line) for line in lines[first:]]
-    elif len(_COMPLEX.findall(last)) == 1 and len(re.findall(r"[^\s,;]+", _COMPLEX.sub("0", last))) == 2:
-        parts = (_COMPLEX.sub(r"\1 \2\3", line).replace("+-", "-") for line in lines[first:])
-        heading = re.split(r"[,;\t]", above)[0] + "\treal\timag"
-        rows = ["\t".join(re.findall(r"[^\s,;]+", line)) for line in parts]
-    else:
-        return lines
-    return [*lines[: max(first - 1, 0)], heading, *rows]
 
 
 def _read(table: Table, chosen: dict[str, Column]) -> dict[str, Array]:

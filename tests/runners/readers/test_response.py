@@ -73,6 +73,7 @@ def assert_clean(data):
         ("Freq.\tV(out)", "{hz:.12e}\t({db:.12e}dB,{deg:.12e}°)", {"encoding": "cp1252"}),
         ("Freq.\tV(out)", "{hz:.12e}\t{re:.12e},{im:.12e}", {}),
         ("f (Hz),H", "{hz},{z}", {}),
+        ("Frequency,Gain,Phase", "{khz} kHz,{db} dB,{long}°", {}),
         ("f (Hz),H", "{hz},{re:.12g}{im:+.12g}i", {}),
     ],
 )
