@@ -19,7 +19,7 @@ _ARC_RADIUS = 3.0
 
 def nyquist_cases() -> Figure:
     """Figure 3: the single oscillator with no delay, for each sign of α1 and each range of β1."""
-    figure = new_figure(10, 5.8)
+    figure = new_figure(10, 6.2)
     axes = figure.subplots(2, 4, sharex=True, sharey=True).ravel()
     for ax, (alpha_1, beta_1) in zip(axes, product((-1, 1), (-1.5, -0.5, 0.5, 1.5)), strict=True):
         _nyquist_case(ax, alpha_1, beta_1)
@@ -49,7 +49,7 @@ def _nyquist_case(ax: Axes, alpha_1: float, beta_1: float) -> None:
             (centre.real, 0), slope=direction.imag / direction.real, color="0.7", ls="--", lw=0.8, zorder=0
         )
     ax.add_patch(Circle((0, 0), 1, fill=False, lw=0.8))
-    ax.plot(-1, 0, "+", color=RED, ms=9, mew=1.5)
+    ax.plot(-1, 0, "x", color=RED, ms=7, mew=1.8)
     for omega in analysis.crossovers or ():
         point, leaving = response(1j * omega), omega < 1
         label, face = ("leaves", "white") if leaving else ("enters", "black")

@@ -22,9 +22,9 @@ _SHADES = ("#eef3f9", "#c9dbee", "#97badd", "#5f92c6")
 
 def single_regions(columns: int = 80, rows: int = 150) -> Figure:
     """Figure 4: the single oscillator, over the paper's (α1, β1)."""
-    # Two more columns bracket the border α1 = 0 of the loop with no delay.
+    # More columns and rows bracket the straight borders: α1 = 0 with no delay, and β1 = −1.
     alphas = np.union1d(_centres(-3, 1, columns), [-1e-3, 1e-3])
-    found = _map(oscillator, alphas, _centres(-1.25, 1.75, rows))
+    found = _map(oscillator, alphas, np.union1d(_centres(-1.25, 1.75, rows), [-1 - 1e-4, -1 + 1e-4]))
     return _regions(found, r"$\bar\alpha_1$", r"$\bar\beta_1$", (-1, -0.5), "Figure 5")
 
 

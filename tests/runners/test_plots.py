@@ -73,7 +73,7 @@ def test_a_border_is_far_finer_than_its_grid():
 @pytest.mark.parametrize("gain", [4, 7.9, 1e4])
 def test_the_nyquist_plot_is_true_and_large_near_minus_one_at_any_gain(gain):
     ax = open_loop(unity_feedback(gain, [1, 3, 3, 1], 0.0)).nyquist().axes[0]
-    assert ax.get_xlim()[1] < 2.2
+    assert ax.get_xlim()[1] < 2.4
     exact = gain / (1 + 1j * np.geomspace(0.01, 1000, 200_000)) ** 3
     drawn = ax.lines[0].get_xydata() @ [1, 1j]
     assert max(np.abs(exact - point).min() for point in drawn[np.abs(drawn) < 1.5][::20]) < 1e-3

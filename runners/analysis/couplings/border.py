@@ -4,7 +4,7 @@ import numpy as np
 
 from ....blocks.base.arrays import Array
 
-_LEAST_DROP = 0.02  # of the stable neighbour's rate; keeps the border off a point that was found unstable
+_TINY = 1e-9  # of the largest rate; keeps a guess below zero and its weight finite
 
 
 def signed_decay(alphas: Array, betas: Array, decay: Array) -> Array:
@@ -14,23 +14,30 @@ def signed_decay(alphas: Array, betas: Array, decay: Array) -> Array:
     finer than the grid. It still parts every stable point from every unstable one.
     """
     stable = decay > 0
-    rates = np.where(stable, decay, np.nan)
-    guesses = [_from_before(alphas, rates), _from_before(alphas[::-1], rates[::-1])[:, ::-1]]
+    largest = np.max(decay, where=stable, initial=0.0) or 1.0
+    rates = np.where(stable, decay / largest, np.nan)
+    found = []
     for flip in (slice(None), slice(None, None, -1)):
-        guesses.append(_from_before(betas[flip], rates.T[flip])[:, flip].transpose(0, 2, 1))
-    signed = np.full(decay.shape, -np.max(rates, where=stable, initial=0.0) or -1.0)
-    for kind in np.stack(guesses, axis=1):
-        known = np.isfinite(kind).any(axis=0)
-        signed[known] = np.nanmean(kind[:, known], axis=0)
-    return np.where(stable, decay, signed)
+        found.append(_from_before(alphas[flip], rates[flip])[:, flip])
+        found.append(_from_before(betas[flip], rates.T[flip])[:, flip].transpose(0, 2, 1))
+    guesses, errors = np.stack(found, axis=1)
+    weights = np.nan_to_num((errors + _TINY) ** -2)
+    total = weights.sum(axis=0)
+    mean = np.divide(np.nansum(guesses * weights, axis=0), total, out=-np.ones_like(total), where=total > 0)
+    return np.where(stable, decay, largest * np.minimum(mean, -_TINY))
 
 
 def _from_before(places: Array, rates: Array) -> Array:
-    """Two guesses of each row from those before it: the border is halfway, or a falling line goes on."""
-    halfway, continued = np.full((2, *rates.shape), np.nan)
-    halfway[1:] = -rates[:-1]
+    """A guess of each row from those before it, and its likely error: that of the same guess a row earlier.
+
+    A line that stays above zero follows a pole other than the one that crosses. The further above, the
+    nearer to halfway the border is put.
+    """
+    near, line, missed = np.full((3, *rates.shape), np.nan)
+    near[1:] = rates[:-1]
     steps = np.diff(places)[:, None]
-    near, far = rates[1:-1], rates[:-2]
-    line = near + (near - far) * steps[1:] / steps[:-1]
-    continued[2:] = np.where(near < far, np.minimum(line, -_LEAST_DROP * near), np.nan)
-    return np.array([halfway, continued])
+    line[2:] = rates[1:-1] + (rates[1:-1] - rates[:-2]) * steps[1:] / steps[:-1]
+    missed[1:] = np.abs(line - rates)[:-1]
+    guess = np.where(line < 0, line, -np.fmin(line, near))
+    error = np.where(np.isnan(missed), near - guess, missed) + line - guess
+    return np.array([guess, np.where(line < near, error, 1 + near)])

@@ -56,7 +56,6 @@ def plot_tuning(result: Tuning, ax: Axes | None) -> Figure:
     decay, label = _in_units(searched, result.omega)
     shading = _shade(ax, alphas, betas, decay, Normalize(0, np.nan_to_num(decay).max() or 1.0))
     ax.figure.colorbar(shading, ax=ax, label=f"worst-case {label}")
-    _border(ax, alphas, betas, decay)
     ax.plot(result.baseline.alpha, result.baseline.beta, "o", mfc="w", mec="k", label="baseline")
     if result.best:
         ax.plot(result.best.alpha, result.best.beta, "*", ms=13, mfc=GOLD, mec="k", label="best")

@@ -28,7 +28,7 @@ def draw_curve(ax: Axes, omega: Array, values: ComplexArray) -> None:
         head, tail = shown[index], shown[max(index - 1, 0)]
         ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
     ax.add_patch(Circle((0, 0), 1, fill=False, color=GREY, lw=0.6))
-    reach = 1.06 * (max(size.max(), 1.2) if whole else _TRUE_TO + _RING)
+    reach = 1.16 * (max(size.max(), 1.2) if whole else _TRUE_TO + _RING)
     ax.set(xlabel="real part of L", ylabel="imaginary part of L", aspect="equal")
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
     if not whole:

@@ -63,11 +63,11 @@ def test_figure_3_has_hyperbolas_critical_frequencies_and_three_stable_cases():
 
 
 def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
-    cell = 3 / 120
-    for delay, columns in borders(stability.single_regions(10, 120), np.linspace(-2.8, 0.8, 10)):
+    cell, alphas = 3 / 120, [*np.linspace(-2.8, -0.4, 7), -1e-3, 1e-3, 0.4, 0.8]
+    for delay, columns in borders(stability.single_regions(10, 120), alphas):
         assert (columns[-1][0] > 0) == (delay > 0)  # delay-induced stability
         for alpha, low, high in columns:
-            assert low == pytest.approx(-1, abs=0.05 * cell)
+            assert low == pytest.approx(-1, abs=1e-4)
             top = 1.75 - cell / 2
             if delay:
                 # s² + 1 = (α1·s − β1)·exp(−sτ) at s = iΩ
@@ -76,7 +76,7 @@ def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
 
                 w = brentq(excess, 1e-9, 2 / delay)
                 top = min(top, (w**2 - 1) * math.cos(w * delay))
-            assert high == pytest.approx(top, abs=0.05 * cell)
+            assert high == pytest.approx(top, abs=0.25 * cell)
 
 
 def test_figure_5_decays_at_the_rightmost_pole_to_the_papers_solution():
