@@ -37,7 +37,8 @@ def _from_before(places: Array, rates: Array) -> Array:
     near[1:] = rates[:-1]
     steps = np.diff(places)[:, None]
     line[2:] = rates[1:-1] + (rates[1:-1] - rates[:-2]) * steps[1:] / steps[:-1]
-    missed[1:] = np.abs(line - rates)[:-1]
+    spans = steps[1:] * (steps[1:] + steps[:-1])  # a line's error grows with this, on an uneven grid
+    missed[3:] = np.abs(line - rates)[2:-1] * spans[1:] / spans[:-1]
     guess = np.where(line < 0, line, -np.fmin(line, near))
     error = np.where(np.isnan(missed), near - guess, missed) + line - guess
     return np.array([guess, np.where(line < near, error, 1 + near)])

@@ -76,7 +76,7 @@ def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
 
                 w = brentq(excess, 1e-9, 2 / delay)
                 top = min(top, (w**2 - 1) * math.cos(w * delay))
-            assert high == pytest.approx(top, abs=0.25 * cell)
+            assert high == pytest.approx(top, abs=0.05 * cell)
 
 
 def test_figure_5_decays_at_the_rightmost_pole_to_the_papers_solution():
