@@ -65,7 +65,7 @@ class Faces:
         """The caption, unless the block or its signal already reads so."""
         wanted = not self.names.ready_made(node) if self.captions is None else self.captions
         name, look = given_name(node), self.looks[node.path]
-        if not wanted or not has_name(node) or name in self.names.symbols or name in signal_names(node.block):
+        if not wanted or not has_name(node) or name in signal_names(node.block):
             return BLANK
         label = self.names.label(name, node, SMALL)
         shown = filled(look, None) if isinstance(look, str) else look.text if look.stroke is None else ""

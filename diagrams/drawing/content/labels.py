@@ -32,6 +32,8 @@ _LINEAR = (stock.Sum, stock.Gain, stock.Integrator, stock.LTI_SS, stock.InPort, 
 def look_of(node: Node, names: Names, numeric: bool) -> Look:
     """The block's symbol, its formula or its plot; failing these, its name."""
     block, name = node.block, given_name(node)
+    if isinstance(block, stock.Sum | stock.Prod):
+        return BLANK
     chosen = names.symbols.get(name)
     symbol = chosen or (None if isinstance(block, Delay | Window) else getattr(block, "symbol", None))
     symbol = with_slot(symbol) if isinstance(symbol, str) else None
@@ -42,7 +44,7 @@ def look_of(node: Node, names: Names, numeric: bool) -> Look:
     equation = _written(block, _NUMERIC)
     if symbol is not None and not (numeric and equation):
         return symbol
-    if isinstance(block, stock.Sum | stock.Prod | stock.Mux | stock.DeMux):
+    if isinstance(block, stock.Mux | stock.DeMux):
         return BLANK
     if node.path in names.netlist.groups and name in _ROLES:
         return _ROLES[name] + "(s)" * _is_linear(node, names)

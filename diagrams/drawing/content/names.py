@@ -55,7 +55,11 @@ class Names:
         return plain(name.replace("_", " "), size) if ours and not variable(name) else name_label(name, size)
 
     def ready_made(self, node: Node) -> bool:
-        """Whether one of our controllers or `closed_loop` chose the node's names, and not the user."""
+        """Whether a ready-made controller or `closed_loop` chose the node's names, and not the user."""
+        if node.parent and isinstance(
+            self.netlist.groups[node.parent].block, stock.PID | stock.PID_S | stock.Deriv
+        ):
+            return True
         holder = self.netlist.groups[node.parent].block.subsystem if node.parent else node.block.bd
         if holder.name == "loop" and not node.parent:
             return all(part in self.netlist.nodes or part in self.netlist.groups for part in _LOOP_PARTS)

@@ -4,7 +4,7 @@ import hashlib
 import numbers
 from collections.abc import Hashable, Mapping
 from functools import cache, partial
-from types import CodeType, FunctionType
+from types import CellType, CodeType, FunctionType, MethodType
 
 import numpy as np
 from bdsim import blocks as stock
@@ -19,7 +19,19 @@ from .view import holders
 Settings = dict[str, Hashable]
 
 # How a block starts, what a run leaves in it, and what the picture shows in other ways.
-_NO_SETTINGS = {"x0", "history", "mode", "enabled", "run_seed", "feedthrough", "symbol", "signs", "ops"}
+_NO_SETTINGS = {
+    "x0",
+    "history",
+    "line",
+    "state",
+    "mode",
+    "enabled",
+    "run_seed",
+    "feedthrough",
+    "symbol",
+    "signs",
+    "ops",
+}
 _DEEPEST = 6
 
 
@@ -95,8 +107,13 @@ def _bookkeeping() -> frozenset[str]:
     return frozenset({*vars(stock.Null()), *compiled, "_running"})
 
 
+def _is_filled(cell: CellType) -> bool:
+    """A comparison with an empty cell never looks at the other's content."""
+    return cell != CellType()
+
+
 def _frozen(value: object, depth: int = 0) -> Hashable:
-    """Numbers by value, functions by their code and what they close over, and other objects by class."""
+    """Numbers by value, functions by their code and what they close over, and objects by their attributes."""
     if value is None or isinstance(value, str | bool | bytes):
         return value
     if isinstance(value, numbers.Number):
@@ -118,13 +135,14 @@ def _frozen(value: object, depth: int = 0) -> Hashable:
         case partial():
             return inner((value.func, value.args, value.keywords))
         case FunctionType():
-            closed = [cell.cell_contents for cell in value.__closure__ or ()]
+            closed = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
             return inner((value.__code__, value.__defaults__, closed))
         case CodeType():
             return value.co_code, value.co_names, inner(value.co_consts)
-    if callable(value):
-        return getattr(value, "__name__", None) or (
-            type(value).__qualname__,
-            inner(getattr(value, "__dict__", None)),
-        )
-    return type(value).__qualname__
+    if isinstance(value, MethodType):
+        return inner((value.__func__, value.__self__))
+    if name := getattr(value, "__name__", None):
+        return str(name)
+    # bdsim's objects lead to the whole diagram.
+    plain = not isinstance(value, Block) and not type(value).__module__.startswith("bdsim")
+    return type(value).__qualname__, inner(getattr(value, "__dict__", None)) if plain else None

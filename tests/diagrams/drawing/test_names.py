@@ -1,6 +1,7 @@
 """Nothing is lost: indices, notes, captions, and symbols in place of identifiers."""
 
 import re
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.geometry import captions, lay_out
 from untilt.blocks import Delay, Gain, Harmonics, Plant, Trace, Window
 from untilt.diagrams import closed_loop, new_diagram, single, truncated
 from untilt.diagrams.drawing.sheet import Role
+from untilt.runners import discretize
 
 
 def texts(diagram, role=None, **options):
@@ -51,6 +53,8 @@ def test_a_delayed_signal_bears_its_own_delays_index():
         (lambda k: Window(1, {1: (k, 0)}), ["W_1(s)", "W_2(s)"]),
         (lambda k: Harmonics(k, [(1, 1, 0)]), [r"\sin\,\omega_1 t", r"\sin\,\omega_2 t"]),
         (lambda k: stock.Function(lambda u: k * u), [r"f_1(\cdot)", r"f_2(\cdot)"]),
+        (lambda k: stock.Function(Fraction(k).__mul__), [r"f_1(\cdot)", r"f_2(\cdot)"]),
+        (lambda k: discretize(single(1, k), 50).block(), ["C_1(z)", "C_2(z)"]),
         (lambda k: stock.Clip(-1, k), ["saturation | max = 1", "saturation | max = 2"]),
         (lambda k: Trace(k * np.arange(50), 10), ["recording | type 1", "recording | type 2"]),
     ],
@@ -70,6 +74,7 @@ def test_closed_subsystems_differ_by_their_insides():
     for gain in (1, 2, 1):
         bd.PID(P=gain, I=1)
     assert texts(bd, Role.LABEL) == [rf"\mathrm{{PID}}_{k}" for k in (1, 2, 1)]
+    assert not {"SUM", "ERR"} & set(texts(bd, opened=True))
 
 
 def test_a_name_is_a_caption_unless_the_block_already_reads_so():
