@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ....diagrams.figure import series
 from ...output import new_figure, plain
 from .nyquist import NyquistVerdict
 
@@ -15,14 +16,18 @@ _REACH = 2.5  # the curve is shown this far from the origin
 
 def plot_verdicts(verdicts: Sequence[NyquistVerdict], ax: Axes | None) -> Figure:
     near, sensitivity = (ax, None) if ax else new_figure(10, 4.2).subplots(1, 2, width_ratios=[1, 1.5])
-    for verdict in verdicts:
+    for index, verdict in enumerate(verdicts):
         omega, values = verdict._curve
         shown = np.where(np.abs(values) < 2 * _REACH, values, np.nan)
-        near.plot(shown.real, shown.imag, lw=1)
+        near.plot(shown.real, shown.imag, lw=1, **series(index))
         if sensitivity is not None:
             word = {True: "", False: " (not stable)", None: " (no verdict)"}[verdict.stable]
             sensitivity.semilogx(
-                omega / math.tau, 1 / np.abs(1 + values), lw=1, label=plain(verdict.plant) + word
+                omega / math.tau,
+                1 / np.abs(1 + values),
+                lw=1,
+                label=plain(verdict.plant) + word,
+                **series(index),
             )
     circle = np.exp(1j * np.linspace(0, math.tau, 200))
     if peaks := [verdict.peak_sensitivity for verdict in verdicts if verdict.peak_sensitivity]:
