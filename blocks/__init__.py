@@ -4,6 +4,7 @@ Each takes bdsim's usual keywords too (`name`, `bd`, `x0`, `onames`, ...). `onam
 """
 
 from .arithmetic import Gain, Junction, SwitchOn
+from .base.block import DiscreteBlock, DynamicBlock, StaticBlock
 from .base.protocols import Kernel, StateSpace
 from .delay import Delay
 from .oscillators import H0, Hj
@@ -16,6 +17,8 @@ from .window import Window
 __all__ = [
     "H0",
     "Delay",
+    "DiscreteBlock",
+    "DynamicBlock",
     "Gain",
     "Harmonics",
     "Hj",
@@ -25,6 +28,7 @@ __all__ = [
     "Plant",
     "SpeedEstimator",
     "StateSpace",
+    "StaticBlock",
     "StaticPlant",
     "SwitchOn",
     "Trace",

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 from bdsim import blocks as stock
-from bdsim.components import FunctionBlock
 
+from .base.arguments import KeepsArguments
+from .base.block import States, StaticBlock
 from .base.checks import finite, non_negative
 
 
-class Junction(stock.Sum):
+class Junction(KeepsArguments, stock.Sum):
     """A summing junction: out = ±in0 ± in1 ± …, one input for each sign. No state.
 
     Args:
@@ -29,7 +30,7 @@ class Junction(stock.Sum):
         super().__init__(signs, **blockargs)
 
 
-class Gain(stock.Gain):
+class Gain(KeepsArguments, stock.Gain):
     """bdsim's gain, out = K·in, with a symbol for pictures. No state.
 
     It stays out of bdsim's block library, so `bd.GAIN` remains the stock block.
@@ -50,7 +51,7 @@ class Gain(stock.Gain):
         super().__init__(np.array(K, dtype=float) if np.ndim(K) else float(K), **blockargs)
 
 
-class SwitchOn(FunctionBlock):
+class SwitchOn(StaticBlock):
     """Passes its input from a given time on, and zero before. No state; one solver restart.
 
     Args:
@@ -71,5 +72,5 @@ class SwitchOn(FunctionBlock):
     def start(self, simstate: Any) -> None:
         simstate.declare_event(self, self.at)
 
-    def output(self, t: float, u: Any, x: Any) -> list[Any]:
-        return [u[0] * (1.0 if t >= self.at else 0.0)]
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [u[0] * (t >= self.at)]

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from bdsim.components import ContinuousBlock
 from numpy.typing import ArrayLike
 
 from .base.arrays import Array
 from .base.checks import non_negative
-from .base.history import Line, join_run
+from .base.history import HistoryBlock, Line
 
 
-class Delay(ContinuousBlock):
+class Delay(HistoryBlock):
     """A true transport delay: out(t) = in(t − τ), for a scalar or a vector.
 
     The history is fitted to the solver's accepted steps, so its accuracy follows the solver's and not the
@@ -66,13 +65,6 @@ class Delay(ContinuousBlock):
                 f"{self.name} has zero delay, which makes the loop {' -> '.join(loop)} algebraic; "
                 "give it a delay above zero, or put a block with a state in the loop"
             )
-
-    def start(self, simstate: Any) -> None:
-        if self.tau > 0:
-            join_run(self, simstate)
-
-    def renew(self, t: float) -> None:
-        """Called between the solver's intervals; a delay has no state to rebuild."""
 
     def output(self, t: float, u: Any, x: Any) -> list[Any]:
         if self.tau == 0:

@@ -1,20 +1,18 @@
 """The paper's oscillators, H0 and Hj."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from bdsim.components import ContinuousBlock
 
-from .base.arrays import Array
+from .base.block import DynamicBlock, States
 from .base.checks import finite, frequency_like, whole
-from .base.protocols import StateSpace
 
 ALPHA = 0.1
 BETA = -0.1
 MAX_HARMONICS = 2000
 
 
-class H0(ContinuousBlock):
+class H0(DynamicBlock):
     """The zeroth oscillator, an integrator: H0(s) = αω/s, or a0' = αω·y.
 
     One input y, one output a0. Costs one state.
@@ -34,18 +32,14 @@ class H0(ContinuousBlock):
     def __init__(self, omega: float = 1.0, alpha: float = ALPHA, **blockargs: Any) -> None:
         self.omega = frequency_like("omega", omega)
         self.alpha = finite("alpha", alpha)
-        super().__init__(nstates=1, **blockargs)
+        self.states = {"a": 0.0}
+        super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Array) -> list[float]:
-        return [x.item(0)]
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [x.a]
 
-    def deriv(self, t: float, u: Any, x: Array) -> Array:
-        return np.array([self.alpha * self.omega * u[0]])
-
-    def state_space(self) -> StateSpace:
-        return StateSpace(
-            np.zeros((1, 1)), np.array([[self.alpha * self.omega]]), np.ones((1, 1)), np.zeros((1, 1))
-        )
+    def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
+        return {"a": self.alpha * self.omega * u[0]}
 
 
 def oscillator_couplings(
@@ -60,7 +54,7 @@ def oscillator_couplings(
     return finite("couplings", couplings[0]), finite("couplings", couplings[1])
 
 
-class Hj(ContinuousBlock):
+class Hj(DynamicBlock):
     """The oscillator at harmonic j: Hj(s) = 2ω(αs + βω)/(s² + j²ω²).
 
     Its states are the paper's: a' = −jω·b + α_j·ω·y and b' = jω·a + β_j·ω·y, with α_j = 2α and
@@ -80,6 +74,7 @@ class Hj(ContinuousBlock):
 
     nin = 1
     nout = 1
+    overridden_by: ClassVar = {"alpha": "couplings", "beta": "couplings"}
 
     def __init__(
         self,
@@ -94,23 +89,18 @@ class Hj(ContinuousBlock):
         self.omega = frequency_like("omega", omega)
         self.couplings = oscillator_couplings(self.j, alpha, beta, couplings)
         blockargs.setdefault("snames", [f"a{self.j}", f"b{self.j}"])
-        super().__init__(nstates=2, **blockargs)
+        self.states = {"a": 0.0, "b": 0.0}
+        super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Array) -> list[float]:
-        return [x.item(0)]
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [x.a]
 
-    def deriv(self, t: float, u: Any, x: Array) -> Array:
-        a, b = x.tolist()
-        alpha_j, beta_j = self.couplings
-        return np.array(
-            [self.omega * (alpha_j * u[0] - self.j * b), self.omega * (beta_j * u[0] + self.j * a)]
-        )
+    def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
+        return oscillator_rates(self.j, self.couplings, self.omega, u[0], x)
 
-    def state_space(self) -> StateSpace:
-        rate = self.j * self.omega
-        return StateSpace(
-            np.array([[0.0, -rate], [rate, 0.0]]),
-            self.omega * np.array(self.couplings).reshape(2, 1),
-            np.array([[1.0, 0.0]]),
-            np.zeros((1, 1)),
-        )
+
+def oscillator_rates(
+    j: int, couplings: tuple[float, float], speed: float, y: float, x: States
+) -> dict[str, float]:
+    """The paper's a' and b'."""
+    return {"a": speed * (couplings[0] * y - j * x.b), "b": speed * (couplings[1] * y + j * x.a)}

@@ -2,15 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-from bdsim.components import ContinuousBlock, FunctionBlock
-
-from .base.arrays import Array
+from .base.block import DynamicBlock, States, StaticBlock
 from .base.checks import frequency_like
-from .base.protocols import StateSpace
 
 
-class Plant(ContinuousBlock):
+class Plant(DynamicBlock):
     """The first-order plant 1/(s + γ): x' = −γx + input.
 
     Costs one state, which is stiff when γ is far above the fundamental.
@@ -28,19 +24,17 @@ class Plant(ContinuousBlock):
 
     def __init__(self, gamma: float, **blockargs: Any) -> None:
         self.gamma = frequency_like("gamma", gamma)
-        super().__init__(nstates=1, **blockargs)
+        self.states = {"position": 0.0}
+        super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Array) -> list[float]:
-        return [x.item(0)]
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [x.position]
 
-    def deriv(self, t: float, u: Any, x: Array) -> Array:
-        return u[0] - self.gamma * x
-
-    def state_space(self) -> StateSpace:
-        return StateSpace(np.array([[-self.gamma]]), np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
+    def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
+        return {"position": u[0] - self.gamma * x.position}
 
 
-class StaticPlant(FunctionBlock):
+class StaticPlant(StaticBlock):
     """The static plant 1/γ, the limit of `Plant` for γ far above every harmonic. No state.
 
     Args:
@@ -58,8 +52,5 @@ class StaticPlant(FunctionBlock):
         self.gamma = frequency_like("gamma", gamma)
         super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Any) -> list[float]:
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
         return [u[0] / self.gamma]
-
-    def state_space(self) -> StateSpace:
-        return StateSpace.static(1 / self.gamma)

@@ -4,6 +4,7 @@ Each is a function of time alone, so it does not depend on the solver's steps. `
 an array of times, which is how the compiled engine runs a source.
 """
 
+import cmath
 import math
 from collections.abc import Iterable
 from functools import lru_cache
@@ -14,6 +15,7 @@ from bdsim.components import SourceBlock
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from .base.arguments import KeepsArguments
 from .base.arrays import Array
 from .base.checks import finite, frequency_like, non_negative, positive, whole
 from .oscillators import MAX_HARMONICS
@@ -22,10 +24,8 @@ _NOISE_PAGE = 4096
 _SPLINE_RMS = math.sqrt(151 / 315)  # of a cubic B-spline with unit white coefficients
 
 
-class Harmonics(SourceBlock):
+class Harmonics(KeepsArguments, SourceBlock):
     """A periodic signal: offset + Σ amplitude·sin(j·θ + phase), with θ = ωt + acceleration·t²/2.
-
-    Costs one sine a tone at each evaluation.
 
     Args:
         omega: The fundamental at t = 0, rad/s.
@@ -52,7 +52,9 @@ class Harmonics(SourceBlock):
         self.offset = finite("offset", offset)
         self.acceleration = finite("acceleration", acceleration)
         self.tones = tuple(_checked_tone(tone) for tone in tones)
-        self._orders, self._amplitudes, self._phases = np.array(self.tones, dtype=float).reshape(-1, 3).T
+        self._phasors: dict[int, complex] = {}
+        for order, amplitude, phase in sorted(self.tones, reverse=True):
+            self._phasors[order] = self._phasors.get(order, 0) + cmath.rect(amplitude, phase)
         super().__init__(**blockargs)
 
     @property
@@ -65,14 +67,17 @@ class Harmonics(SourceBlock):
         return t * (self.omega + 0.5 * self.acceleration * t)
 
     def signal(self, t: Array) -> Array:
-        angle = self.angle(t)
-        total = np.full(np.shape(t), self.offset)
-        for order, amplitude, phase in self.tones:
-            total += amplitude * np.sin(order * angle + phase)
-        return total
+        return self._value(np.exp(1j * self.angle(t)))
+
+    def _value(self, turn: Any) -> Any:
+        """By Horner's rule in exp(iθ), which takes one sine and one cosine for any number of tones."""
+        total, power = 0 * turn, max(self._phasors, default=0)
+        for order, phasor in [*self._phasors.items(), (0, 0j)]:
+            total, power = total * (turn if power - order == 1 else turn ** (power - order)) + phasor, order
+        return self.offset + total.imag
 
     def output(self, t: float, u: Any, x: Any) -> list[float]:
-        return [self.offset + float(self._amplitudes @ np.sin(self._orders * self.angle(t) + self._phases))]
+        return [self._value(cmath.exp(1j * self.angle(t)))]
 
 
 def _checked_tone(tone: Any) -> tuple[int, float, float]:
@@ -86,7 +91,7 @@ def _noise_page(seed: int, page: int) -> Array:
     return np.random.default_rng([seed, page]).standard_normal(_NOISE_PAGE)
 
 
-class Noise(SourceBlock):
+class Noise(KeepsArguments, SourceBlock):
     """Seeded Gaussian noise: independent values every `interval`, smoothed by a cubic B-spline.
 
     Its spectrum is 3 dB down at 0.23/`interval` Hz. The solver must resolve `interval`.
@@ -127,7 +132,7 @@ class Noise(SourceBlock):
         return [float(self.signal(np.asarray(t)))]
 
 
-class Trace(SourceBlock):
+class Trace(KeepsArguments, SourceBlock):
     """A recording, played back through a cubic spline from t = 0.
 
     With `omega`, its whole periods repeat for as long as the run lasts; without, a run that outlasts it is
@@ -154,7 +159,7 @@ class Trace(SourceBlock):
             raise ValueError(f"`values` must be a row of numbers: {error}") from None
         if samples.ndim != 1 or samples.size < 4 or not np.isfinite(samples).all():
             raise ValueError(f"`values` must be a row of 4 or more finite numbers (shape {samples.shape})")
-        self.interval = 1 / positive("sample_rate", sample_rate)
+        self.sample_rate = positive("sample_rate", sample_rate)
         self.omega = None if omega is None else frequency_like("omega", omega)
         times = np.arange(samples.size) * self.interval
         if self.omega is None:
@@ -166,6 +171,11 @@ class Trace(SourceBlock):
                 np.append(times[kept], span), np.append(samples[kept], samples[0]), bc_type="periodic"
             )
         super().__init__(**blockargs)
+
+    @property
+    def interval(self) -> float:
+        """The time between samples, s."""
+        return 1 / self.sample_rate
 
     def _whole_periods(self, count: int, period: float) -> float:
         if period <= 2 * self.interval:

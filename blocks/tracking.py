@@ -1,21 +1,17 @@
 """Blocks for a speed that drifts: an oscillator that follows a speed, and an estimate of that speed."""
 
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-from bdsim.components import ContinuousBlock
-
-from .base.arrays import Array
+from .base.block import DynamicBlock, States
 from .base.checks import finite, positive, whole
-from .base.protocols import Kernel
-from .oscillators import ALPHA, BETA, MAX_HARMONICS, oscillator_couplings
+from .oscillators import ALPHA, BETA, MAX_HARMONICS, Hj, oscillator_couplings, oscillator_rates
 
 SPEED_RANGE = 0.2
 _START_UP_WEIGHT = 10.0
 _AVERAGING = 0.2  # in units of ω
 
 
-class TrackingHj(ContinuousBlock):
+class TrackingHj(DynamicBlock):
     """`Hj` with the speed Ω as an input: a' = Ω(α_j·y − j·b) and b' = Ω(β_j·y + j·a).
 
     The inputs are y and Ω in rad/s; the outputs are a and b. Costs two states.
@@ -33,6 +29,8 @@ class TrackingHj(ContinuousBlock):
 
     nin = 2
     nout = 2
+    tunable = ("alpha_j", "beta_j")
+    overridden_by: ClassVar = Hj.overridden_by
 
     def __init__(
         self,
@@ -46,27 +44,25 @@ class TrackingHj(ContinuousBlock):
         self.couplings = oscillator_couplings(self.j, alpha, beta, couplings)
         self.symbol = rf"H_{{{self.j}}}(\Omega)"
         blockargs.setdefault("inames", ["y", "Omega"])
-        super().__init__(nstates=2, **blockargs)
+        self.states = {"a": 0.0, "b": 0.0}
+        super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Array) -> list[float]:
-        return x.tolist()
+    @property
+    def alpha_j(self) -> float:
+        return self.couplings[0]
 
-    def deriv(self, t: float, u: Any, x: Array) -> Array:
-        written = np.empty(4)
-        _oscillate(t, u, x, (self.j, *self.couplings), written)
-        return written[2:]
+    @property
+    def beta_j(self) -> float:
+        return self.couplings[1]
 
-    def kernel(self) -> Kernel:
-        return Kernel(_oscillate, np.array([self.j, *self.couplings]))
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [x.a, x.b]
 
-
-def _oscillate(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
-    y[0], y[1] = x[0], x[1]
-    y[2] = u[1] * (p[1] * u[0] - p[0] * x[1])
-    y[3] = u[1] * (p[2] * u[0] + p[0] * x[0])
+    def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
+        return oscillator_rates(self.j, (self.alpha_j, self.beta_j), u[1], u[0], x)
 
 
-class SpeedEstimator(ContinuousBlock):
+class SpeedEstimator(DynamicBlock):
     """The speed at which a `TrackingHj` needs no pull from its input: a second-order frequency-locked loop.
 
     The inputs are that oscillator's y, a and b; the output is Ω in rad/s. The input turns the oscillator
@@ -87,34 +83,28 @@ class SpeedEstimator(ContinuousBlock):
     nout = 1
     symbol = r"\hat{\Omega}"
     findings = (0,)
+    tunable = ("omega", "rate")
 
     def __init__(self, omega: float, oscillator: TrackingHj, rate: float = 0.04, **blockargs: Any) -> None:
         self.omega = positive("omega", omega)
-        pull = [coupling / oscillator.j for coupling in oscillator.couplings]
-        self._settings = np.array([self.omega, finite("rate", rate), *pull])
+        self.rate = finite("rate", rate)
+        self._pull = [coupling / oscillator.j for coupling in oscillator.couplings]
+        self.states = {"offset": 0.0, "drift": 0.0, "mean_square": 0.0}
         blockargs.setdefault("inames", ["y", "a", "b"])
-        super().__init__(nstates=3, **blockargs)
+        super().__init__(**blockargs)
 
-    def output(self, t: float, u: Any, x: Array) -> list[float]:
-        return [self.omega * (1 + x.item(0))]
+    def outputs(self, t: float, u: Any, x: States) -> list[float]:
+        return [self.omega * (1 + x.offset)]
 
-    def deriv(self, t: float, u: Any, x: Array) -> Array:
-        written = np.empty(4)
-        _estimate(t, u, x, self._settings, written)
-        return written[1:]
-
-    def kernel(self) -> Kernel:
-        return Kernel(_estimate, self._settings)
-
-
-def _estimate(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
-    omega, rate, error, a, b = p[0], p[1], u[0], u[1], u[2]
-    # While the error is large the oscillator is still filling, and its turning says nothing of the speed.
-    # The error's mean square says so; its present value would beat with the harmonics that are left in it.
-    size = a * a + b * b + _START_UP_WEIGHT * abs(x[2])
-    slip = error * (p[3] * a - p[2] * b) / size if size > 0 else 0.0
-    excess = x[0] - min(max(x[0], -SPEED_RANGE), SPEED_RANGE)
-    y[0] = omega * (1 + x[0])
-    y[1] = omega * (rate * slip + x[1] - excess)
-    y[2] = omega * rate * (rate * slip / 3 - excess)
-    y[3] = omega * _AVERAGING * (error * error - x[2])
+    def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
+        error, a, b = u
+        # While the error is large the oscillator is still filling, and its turning says nothing of the speed.
+        # The error's mean square says so; its present value would beat with the harmonics that are left in it.
+        size = a * a + b * b + _START_UP_WEIGHT * abs(x.mean_square)
+        slip = error * (self._pull[1] * a - self._pull[0] * b) / size if size > 0 else 0.0
+        excess = x.offset - min(max(x.offset, -SPEED_RANGE), SPEED_RANGE)
+        return {
+            "offset": self.omega * (self.rate * slip + x.drift - excess),
+            "drift": self.omega * self.rate * (self.rate * slip / 3 - excess),
+            "mean_square": self.omega * _AVERAGING * (error * error - x.mean_square),
+        }

@@ -5,17 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bdsim.components import ContinuousBlock
 from scipy.linalg import block_diag
 
 from .base.arrays import Array
 from .base.checks import finite, frequency_like, whole
-from .base.history import Line, join_run
+from .base.history import HistoryBlock, Line
 from .base.protocols import StateSpace
 from .oscillators import MAX_HARMONICS
 
 
-class Window(ContinuousBlock):
+class Window(HistoryBlock):
     """A sliding window one period long: out(t) = ∫ k(s)·in(t − s) ds over 0 ≤ s ≤ T.
 
     The kernel is k(s) = ω·[slope·ωs + Σ (a_j cos jωs + b_j sin jωs)]. The input is zero before t = 0.
@@ -46,7 +45,6 @@ class Window(ContinuousBlock):
         **blockargs: Any,
     ) -> None:
         self.omega = frequency_like("omega", omega)
-        self.tau = 2 * math.pi / self.omega
         self.slope = finite("slope", slope)
         self.symbol = symbol
         if not isinstance(weights, Mapping) or any(np.shape(pair) != (2,) for pair in weights.values()):
@@ -62,6 +60,11 @@ class Window(ContinuousBlock):
         self._running_form = self.running_form()
         self.reset()
         super().__init__(nstates=2 * len(self.weights), **blockargs)
+
+    @property
+    def tau(self) -> float:
+        """The window's length, s."""
+        return 2 * math.pi / self.omega
 
     def basis(self, lag: Array) -> Array:
         """What each running integral weighs the input with at the given lags; one row for each."""
@@ -92,9 +95,6 @@ class Window(ContinuousBlock):
     def reset(self) -> None:
         self.line = Line(self.tau, _silence)
         self._renewed = 0.0
-
-    def start(self, simstate: Any) -> None:
-        join_run(self, simstate)
 
     def renew(self, t: float) -> None:
         """Rebuild the running integrals, in the solver's own state vector, from the history."""

@@ -1,11 +1,13 @@
 """Empty diagrams to wire blocks in."""
 
-import copy
 from functools import cache
 from typing import Any
 
 from bdsim import BDSim, BlockDiagram
 from bdsim.blocks import SubSystem
+from bdsim.components import Clock
+
+from .internals import clock_of, library_class, owner, set_library, unwired_copy
 
 
 class _Runtime(BDSim):
@@ -13,7 +15,7 @@ class _Runtime(BDSim):
 
     def __init__(self) -> None:
         super().__init__(banner=False, load=False, sysargs=False, graphics=False, progress=False, quiet=True)
-        self._blocklibrary = None
+        set_library(self, stocked=False)
 
 
 @cache
@@ -25,7 +27,7 @@ def runtime() -> BDSim:
 @cache
 def _stock_runtime() -> BDSim:
     stocked = _Runtime()
-    stocked._blocklibrary = stocked.load_blocks(verbose=False, toolboxes=False)
+    set_library(stocked, stocked=True)
     return stocked
 
 
@@ -44,22 +46,27 @@ class Canvas(BlockDiagram):
 
     def add(self, block: Any, *inputs: Any) -> Any:
         """Add a block, wire `inputs` to its first ports, and return it."""
-        if block._bd is None:
+        if len(inputs) > block.nin:
+            raise ValueError(f"{type(block).__name__} has {block.nin} input(s), but {len(inputs)} were given")
+        if owner(block) is None:
             self.add_block(block)
+        elif owner(block) is not self:
+            raise ValueError(f"{block.name} already belongs to another diagram; make a new block")
         for port, source in enumerate(inputs):
             self.connect(source, block[port])
         return block
 
     def add_copy(self, block: Any, name: str) -> Any:
         """Add an unwired copy of a block. A sampled block gets this diagram's copy of its clock."""
-        twin = copy.copy(block)
-        twin._bd, twin.name = None, name
-        if block.isclocked:
-            if block._clock not in self._clock_copies:
-                self._clock_copies[block._clock] = self.clock(block._clock.T, offset=block._clock.offset)
-            twin._clock = self._clock_copies[block._clock]
-            twin._clock.add_block(twin)
+        clock = clock_of(block)
+        twin = unwired_copy(block, clock and self.copy_of_clock(clock))
+        twin.name = name
         return self.add(twin)
+
+    def copy_of_clock(self, clock: Clock) -> Clock:
+        if clock not in self._clock_copies:
+            self._clock_copies[clock] = self.clock(clock.T, offset=clock.offset)
+        return self._clock_copies[clock]
 
     def add_subsystem(self, diagram: BlockDiagram, *inputs: Any, **blockargs: Any) -> Any:
         """Add a copy of `diagram` as one block, with its clocks, which bdsim would leave behind."""
@@ -76,7 +83,7 @@ class Canvas(BlockDiagram):
 def _stock_factory(name: str) -> Any:
     def make(self: Canvas, *args: Any, **kwargs: Any) -> Any:
         self.runtime = _stock_runtime()  # PID and DERIV build their insides from the runtime's library
-        return self.runtime._resolve_block_class(name)(*args, bd=self, **kwargs)
+        return library_class(self.runtime, name)(*args, bd=self, **kwargs)
 
     return make
 

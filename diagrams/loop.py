@@ -10,6 +10,7 @@ from bdsim.components import Block, SubsystemBlock
 from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
 from ..blocks.base.checks import non_negative, one_of
 from .canvas import Canvas
+from .internals import input_names, output_names
 from .netlist import flatten
 from .plants.conversion import as_plant
 from .plants.measured import MeasuredResponse
@@ -109,7 +110,8 @@ def _force(controller: Any, disturbance: Any) -> Any:
 
 def _second_input(controller: Any) -> str | None:
     blocks = controller.blocklist if isinstance(controller, BlockDiagram) else []
-    names = [name for block in blocks if isinstance(block, InPort) for name in block._outport_names or ()]
+    names = [name for block in blocks if isinstance(block, InPort) for name in output_names(block)]
+    names += input_names(controller) if isinstance(controller, Block) else []
     return names[1] if len(names) == 2 else None
 
 

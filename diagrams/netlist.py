@@ -1,12 +1,14 @@
 """A read-only, flat view of a diagram: the one form that pictures and runners work from."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from bdsim import BlockDiagram
-from bdsim.blocks import InPort, OutPort
+from bdsim.blocks import InPort, OutPort, Switch
 from bdsim.components import SubsystemBlock
+
+from .internals import is_flattened, output_names, owner
 
 
 class Pin(NamedTuple):
@@ -48,6 +50,8 @@ class Netlist:
     groups: dict[str, Group]
     signals: dict[str, Pin]
     """The named signals: outputs that have `onames`. The outermost use of a name wins."""
+    namesakes: dict[str, list[Pin]] = field(default_factory=dict)
+    """The other outputs that were given a name at the same depth. `signals` has them as path:name."""
 
     def of_type(self, *kinds: type) -> list[Node]:
         return [node for node in self.nodes.values() if isinstance(node.block, kinds)]
@@ -139,11 +143,18 @@ def flatten(diagram: BlockDiagram) -> Netlist:
         elif block not in reader.port_owners:
             nodes[path] = Node(path, block, inputs, parent)
     signals: dict[str, Pin] = {}
-    for block in sorted(reader.paths, key=lambda block: reader.paths[block].count("/")):
-        for port, name in enumerate(block._outport_names or ()):
-            if block not in reader.port_owners and (pin := reader.source(block, port)) != LOOSE:
-                signals.setdefault(name, pin)
-    return Netlist(nodes, groups, signals)
+    namesakes: dict[str, list[Pin]] = {}
+    depths: dict[str, int] = {}
+    for block, path in sorted(reader.paths.items(), key=lambda item: item[1].count("/")):
+        for port, name in enumerate(output_names(block)):
+            if block in reader.port_owners or (pin := reader.source(block, port)) == LOOSE:
+                continue
+            outermost = depths.setdefault(name, path.count("/")) == path.count("/")
+            # Every SWITCH calls its output Z.
+            if signals.setdefault(name, pin) != pin and outermost and not isinstance(block, Switch):
+                namesakes.setdefault(name, []).append(pin)
+                signals[f"{path}:{name}"] = pin
+    return Netlist(nodes, groups, signals, namesakes)
 
 
 class _Reader:
@@ -157,6 +168,8 @@ class _Reader:
 
     def read(self, diagram: BlockDiagram, prefix: str) -> None:
         for wire in diagram.wirelist:
+            if wire.end.port >= wire.end.block.nin:
+                raise ValueError(f"{wire.end.block.name} has no input {wire.end.port}; take that wire away")
             if self._wires.setdefault((wire.end.block, wire.end.port), wire.start) is not wire.start:
                 raise ValueError(f"input {wire.end.port} of {wire.end.block.name} has two wires; keep one")
         for block in _members(diagram):
@@ -164,15 +177,15 @@ class _Reader:
             if isinstance(block, SubsystemBlock):
                 self._holders[id(block.subsystem)] = block
                 self.port_owners[block.inport] = self.port_owners[block.outport] = block
-                if not block._ports_elided:
+                if not is_flattened(block):
                     self.read(block.subsystem, f"{self.paths[block]}/")
 
     def parent(self, block: Any) -> str:
-        return self.paths.get(self._holders.get(id(block._bd)), "")
+        return self.paths.get(self._holders.get(id(owner(block))), "")
 
     def feed(self, block: Any, port: int, depth: int = 0) -> Pin:
         """The pin that feeds an input port."""
-        if getattr(block, "_ports_elided", False):
+        if is_flattened(block):
             plug = block.inports[port]
         else:
             plug = self._wires.get((block, port))
@@ -181,7 +194,7 @@ class _Reader:
     def source(self, block: Any, port: int, depth: int = 0) -> Pin:
         """The pin behind an output port."""
         if isinstance(block, SubsystemBlock):
-            if block._ports_elided:
+            if is_flattened(block):
                 return self._follow(block.outports[port], depth)
             return self.feed(block.outport, port, depth)
         if block in self.port_owners:

@@ -14,8 +14,8 @@ from .arrays import Array
 class StateSpace:
     """What a linear block's `state_space()` returns: x' = A x + B u, y = C x + D u.
 
-    u and y hold the block's ports in order. A block that has this method can be analysed, compiled,
-    discretised and exported.
+    u and y hold the block's ports in order. A plain bdsim block that has this method can be analysed,
+    compiled, discretised and exported.
     """
 
     A: Array
@@ -62,7 +62,7 @@ def own_behaviour(block: Any, method: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _keeps_equations(child: type, kind: type) -> bool:
-    methods = ("output", "deriv", "next")
+    methods = ("output", "deriv", "next", "outputs", "rates", "update")
     return issubclass(child, kind) and all(getattr(child, m, None) is getattr(kind, m, None) for m in methods)
 
 

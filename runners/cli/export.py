@@ -53,8 +53,9 @@ def _limits(ctx: click.Context, parameter: click.Parameter, text: str | None) ->
     type=click.Path(path_type=Path),
     default=".",
     metavar="DIR",
-    help="The folder for the two files.  [default: the current one]",
+    help="The folder for the files.  [default: the current one]",
 )
+@click.option("--self-test", is_flag=True, help="Also write a test for the target, with samples from Python.")
 @json_option
 def command(
     sample_rate: float | None,
@@ -63,6 +64,7 @@ def command(
     method: str,
     name: str,
     output: Path,
+    self_test: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -84,7 +86,9 @@ def command(
         plant = {"plant": StaticPlant(spec.plant_gamma, name="1/gamma")}
     rate = _SAMPLES_A_PERIOD / spec.period if sample_rate is None else sample_rate
     sampled = discretize(spec.build_controller(), rate, limits=limits, method=method)
-    written = export_c(sampled, output, precision=precision, name=name, delay=spec.loop_delay, **plant)
+    written = export_c(
+        sampled, output, precision=precision, name=name, self_test=self_test, delay=spec.loop_delay, **plant
+    )
     stability = written.stability
     if stability and not stability.stable:
         ratio = spec.loop_delay / spec.period

@@ -2,32 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from bdsim import blocks as stock
-
-from ...blocks import Harmonics, Noise, Trace
+from ...blocks import Harmonics, Noise, SwitchOn, Trace
+from ...blocks.base.arrays import Array
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..output import progress_bar
+from ..system import Law, Opaque, System
 
 UNCONTROLLED = "x_uncontrolled"
 MAX_GRID = 100_000
 _SAMPLES_A_TICK = 16
-
-
-class DivergenceError(RuntimeError):
-    """The loop's signals grew without bound, and the run was stopped."""
-
-    def __init__(self, t: float, omega: float) -> None:
-        super().__init__(t, omega)
-
-    def __str__(self) -> str:
-        t, omega = self.args
-        return (
-            f"the loop diverges: its signals had grown a millionfold by t = {t:.4g} s "
-            f"(period {math.ceil(t * omega / (2 * math.pi))}); check the delay and the gain"
-        )
 
 
 @dataclass(frozen=True)
@@ -35,7 +22,7 @@ class Job:
     """An engine yields, in chunks, one array for each of `pins`: `periods`·`grid` + 1 samples from t = 0.
 
     Attributes:
-        netlist: The blocks that the pins depend on.
+        system: The parts that the pins depend on.
         pins: The signals to record, by name.
         checked: The names whose error must meet `accuracy`.
         omega: The fundamental, rad/s.
@@ -43,9 +30,10 @@ class Job:
         grid: Samples a period.
         accuracy: The error allowed, relative to a signal's peak.
         progress: Whether a long run may show a progress bar.
+        max_step: The longest step allowed, s.
     """
 
-    netlist: Netlist
+    system: System
     pins: dict[str, Pin]
     checked: tuple[str, ...]
     omega: float
@@ -53,6 +41,33 @@ class Job:
     grid: int
     accuracy: float
     progress: bool = True
+    max_step: float = math.inf
+
+    @cached_property
+    def recorded(self) -> list[int]:
+        """The signal in each column of an engine's samples."""
+        return [signal for pin in self.pins.values() for signal in self.system.signals[pin]]
+
+    @cached_property
+    def columns(self) -> dict[str, range]:
+        first = 0
+        return {
+            name: range(first, first := first + len(self.system.signals[pin]))
+            for name, pin in self.pins.items()
+        }
+
+    def named(self, samples: Array) -> dict[str, Array]:
+        """The columns of each signal, in its own shape."""
+        return {
+            name: samples[:, at.start : at.stop].reshape(len(samples), *self.system.shapes[self.pins[name]])  # type: ignore[misc]
+            for name, at in self.columns.items()
+        }
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether every block is, a switch at a given time included."""
+        laws = (law for law in self.system.of_kind(Law) if not isinstance(law.block, SwitchOn))
+        return not self.system.of_kind(Opaque) and all(law.equations.linear_form() for law in laws)
 
     def progress_bar(self) -> Any:
         """A bar that counts periods."""
@@ -68,22 +83,6 @@ class Job:
     @property
     def interval(self) -> float:
         return self.period / self.grid
-
-
-def with_uncontrolled_twin(netlist: Netlist) -> Netlist:
-    """Add a copy of the path from the sources to x with u at zero, so that one run gives both."""
-    x, u = netlist.signals["x"], netlist.signals["u"]
-    zero = Node("no control", stock.Constant(0.0), ())
-    path = netlist.rerouted(u, Pin(zero.path)).with_nodes(zero).upstream([x])
-
-    def twin(pin: Pin) -> Pin:
-        return Pin(f"uncontrolled/{pin.path}", pin.port) if path.nodes[pin.path].inputs else pin
-
-    copies = [
-        Node(twin(Pin(node.path)).path, node.block, tuple(map(twin, node.inputs)))
-        for node in path.nodes.values()
-    ]
-    return replace(netlist.with_nodes(*copies), signals={**netlist.signals, UNCONTROLLED: twin(x)})
 
 
 def highest_harmonic(nodes: Iterable[Node], omega: float, end: float) -> float:

@@ -1,63 +1,84 @@
-"""How large each state will be, roughly: an absolute tolerance must follow the units and the time scale."""
+"""How large states and signals will be, roughly: tolerances must follow the units and the time scale."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...blocks import Window
 from ...blocks.base.arrays import Array
-from ..linear import Element, LinearModel, linear_model
+from ...blocks.base.symbolic.equations import spread
+from ...blocks.base.symbolic.expressions import Untraceable
+from ...diagrams.internals import unwired_copy
+from ..system import Lag, LinearModel, Part, Source, linear_model
 from .job import Job
 
 
-def state_scales(job: Job) -> dict[str, Array]:
+def state_scales(job: Job, parts: Sequence[Part]) -> dict[str, Array]:
     """For each block with continuous states, their sizes in the damped response to sources and x0."""
-    try:
-        model = linear_model(job.netlist)
-    except ValueError:  # an unknown block puts out a vector, so the linear part cannot be joined up
-        model = linear_model(job.netlist, lambda node, widths: None)
-    states, signals = _response(model, job)
+    model = linear_model(parts)
+    states, signals = _response(model, job, [job.omega])
     states = np.maximum(states, np.abs(model.x0))
-    known = np.concatenate([states, signals[[row for pin in job.pins.values() for row in model.rows[pin]]]])
+    known = np.concatenate([states, signals[job.recorded]])
     fallback = known[known > 0].min() if known.any() else 1.0
     scales = {}
-    for path, node in job.netlist.nodes.items():
-        if path in model.states:
-            sizes = states[model.states[path]] if model.states[path].stop > model.states[path].start else 0.0
+    for part in (part for part in parts if part.block.nstates):
+        if part in model.states:
+            sizes = states[model.states[part]] if len(states[model.states[part]]) else np.zeros(1)
         else:
-            fed = signals[model.rows[node.inputs[0]]].max() if node.inputs else 0.0
-            sizes = np.maximum(fed, np.abs(node.block.getstate0())) if node.block.nstates else 0.0
-        if node.block.nstates:
-            scales[path] = np.where(np.asarray(sizes) > 0, sizes, fallback) * np.ones(node.block.nstates)
+            sizes = np.maximum(signals[list(part.inputs[:1])].sum(), np.abs(part.block.getstate0()))
+        scales[part.path] = np.where(sizes > 0, sizes, fallback) * np.ones(part.block.nstates)
     return scales
 
 
-def _response(model: LinearModel, job: Job) -> tuple[Array, Array]:
-    """Sizes of states and signals near the fundamental; a block of unknown kind passes half its input."""
-    s = job.omega * (0.3 + 1j)
+def signal_scales(job: Job) -> dict[str, float]:
+    """The largest size of each recorded signal that the sources explain, at any rate that the run can show."""
+    slowest, fastest = job.omega / job.periods / math.tau, job.omega * job.grid
+    rates = np.geomspace(slowest, fastest, math.ceil(2 * math.log10(fastest / slowest)))
+    _, signals = _response(linear_model(job.system.parts), job, rates.tolist())
+    return {
+        name: float(signals[list(job.system.signals[pin])].max(initial=0)) for name, pin in job.pins.items()
+    }
+
+
+def _response(model: LinearModel, job: Job, rates: Sequence[float]) -> tuple[Array, Array]:
+    """The largest sizes of states and signals at these rates; a block of unknown kind passes half its input."""
     ports = model.B.shape[1]
-    # The initial state acts as one more port, of unit size.
-    inputs = np.column_stack([model.B, job.omega * model.x0])
-    to_states = np.linalg.solve(s * np.eye(len(model.A)) - model.A, inputs)
-    to_signals = model.C @ to_states + np.pad(model.D, ((0, 0), (0, 1)))
-    loop, drive = np.eye(ports + 1, dtype=complex), np.append(np.zeros(ports), 1.0)
-    for element in model.elements:
-        block = element.node.block
-        if element.reads:
-            gain = block.response(s) if isinstance(block, Window) else 0.5
-            loop[element.drives] -= gain * to_signals[np.resize(element.reads, len(element.drives))]
-        drive[element.drives] = _own_size(element, job)
-    responses = np.linalg.lstsq(loop, np.diag(drive), rcond=1e-300)[0]
-    return np.abs(to_states @ responses).sum(axis=1), np.abs(to_signals @ responses).sum(axis=1)
+    drive = np.append(np.zeros(ports), 1.0)  # the initial state acts as one more port
+    for part, drives in model.ports.items():
+        drive[drives] = _own_size(part, job)
+    states, signals = np.zeros(len(model.A)), np.zeros(len(model.C))
+    for rate in rates:
+        s = rate * (0.3 + 1j)
+        to_states = np.linalg.solve(
+            s * np.eye(len(model.A)) - model.A, np.column_stack([model.B, rate * model.x0])
+        )
+        to_signals = model.C @ to_states + np.pad(model.D, ((0, 0), (0, 1)))
+        loop = np.eye(ports + 1, dtype=complex)
+        for part, drives in model.ports.items():
+            if part.inputs:
+                gain = part.block.response(s) if isinstance(part.block, Window) else 0.5
+                loop[drives] -= gain * to_signals[np.resize(part.inputs, len(drives))]
+        if np.isfinite(loop).all():
+            responses = np.linalg.lstsq(loop, np.diag(drive), rcond=1e-300)[0]
+            states = np.maximum(states, np.abs(to_states @ responses).sum(axis=1))
+            signals = np.maximum(signals, np.abs(to_signals @ responses).sum(axis=1))
+    return states, signals
 
 
-def _own_size(element: Element, job: Job) -> float:
+def _own_size(part: Part, job: Job) -> float:
     """The peak of a source, or of a delay's initial history."""
-    block = element.node.block
-    if hasattr(block, "past"):
-        return float(np.abs([block.past(t) for t in np.linspace(-block.tau, 0, 8)]).max())
-    if element.reads or getattr(block, "_reads_state", False):
+    if isinstance(part, Lag) and (history := getattr(part.block, "history", None)) is not None:
+        values = [history(t) for t in np.linspace(-part.block.tau, 0, 8)] if callable(history) else history
+        return float(np.abs(values).max())
+    if not isinstance(part, Source):
         return 0.0
-    times = job.periods * job.period * np.linspace(0, 1, 64) ** 2
+    end, block = job.periods * job.period, unwired_copy(part.block)
+    knots = [t for t in part.knots[:: 1 + len(part.knots) // 10_000] if 0 <= t <= end]
     try:
-        return float(np.abs(np.array([block.output(t, [], None) for t in times.tolist()], float)).max())
-    except (TypeError, AttributeError):  # not a number, or not ready before its run starts
+        values = [
+            spread(block.output(t, [], None)) for t in [*(end * np.linspace(0, 1, 64) ** 2).tolist(), *knots]
+        ]
+        return float(np.nan_to_num(np.abs(np.array(values, dtype=float)), posinf=0).max(initial=0))
+    except (TypeError, AttributeError, ValueError, ArithmeticError, Untraceable):  # the run will say why
         return 0.0

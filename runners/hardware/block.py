@@ -7,7 +7,8 @@ from bdsim.components import Clock, SampledBlock
 
 from ...blocks import Kernel
 from ...blocks.base.arrays import Array
-from . import interpreter
+from .backends.python import Runner
+from .program.build import HIGHEST, LOWEST
 
 _MERGED_EVENTS = 1e-6
 """bdsim treats events this close, in seconds, as one."""
@@ -19,20 +20,21 @@ class ClockedController(SampledBlock):
     bdsim logs a block's state at every tick, so that state is u alone and the memory is kept apart.
     """
 
-    nin = 1
+    nin = -1
     nout = 1
     symbol = "C(z)"
 
     def __init__(
-        self, code: Array, clock: Clock, omega: float | None, design: dict[str, Any], **blockargs: Any
+        self, runner: Runner, clock: Clock, omega: float | None, design: dict[str, Any], **blockargs: Any
     ) -> None:
-        self._code = code
+        self._pristine = runner
         self.omega, self.design = omega, design
         self.reset()
-        super().__init__(clock, x0=[np.clip(0.0, code[interpreter.LOW], code[interpreter.HIGH])], **blockargs)
+        first = np.clip(0.0, runner.read(LOWEST), runner.read(HIGHEST))
+        super().__init__(clock, x0=[first], nin=len(runner.program.inputs), **blockargs)
 
     def reset(self) -> None:
-        self._memory = interpreter.new_memory(self._code)
+        self._runner = self._pristine.fresh()
         self._ticks = 0
         self._u: float | None = None
 
@@ -47,13 +49,13 @@ class ClockedController(SampledBlock):
         return [x.item(0)]
 
     def next(self, t: float, u: Any, x: Array) -> Array:
-        from ._jit import tick
-
         # bdsim also asks at the ticks of other clocks, and may ask twice at one time.
         if t >= (self._ticks + 1) * self.T - min(_MERGED_EVENTS, self.T / 4):
             self._ticks += 1
-            self._u = tick(np.asarray(u[0], dtype=float).item(), self._memory, self._code)
+            self._u = self._runner.step(tuple(np.asarray(value, dtype=float).item() for value in u))
         return np.array(x if self._u is None else [self._u])
 
-    def kernel(self) -> Kernel:
-        return Kernel(interpreter.kernel, self._code, interpreter.new_memory(self._code))
+    def kernel(self) -> Kernel | None:
+        """The machine code of a step, unless it calls opaque blocks."""
+        runner = self._pristine
+        return None if runner.program.opaque else Kernel(runner.code, runner.code.parameters, runner.memory)  # type: ignore[arg-type]

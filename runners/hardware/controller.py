@@ -1,23 +1,36 @@
 """The sampled controller that a data-acquisition loop calls."""
 
-from abc import ABC, abstractmethod
-from typing import Any, NoReturn
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from bdsim import BlockDiagram
-from bdsim.components import Block
+from bdsim.blocks import InPort, OutPort
+from bdsim.components import Block, Clock
 from numpy.typing import ArrayLike
 
+from ...blocks import Gain
 from ...blocks.base.arrays import Array
-from ...blocks.base.checks import non_negative
-from ...diagrams.netlist import Netlist
-from .stability import SampledStability
-from .wiring import is_linear, listed
+from ...blocks.base.checks import finite, non_negative, one_of
+from ...blocks.base.symbolic.equations import gathered
+from ...diagrams import new_diagram
+from ...diagrams.internals import output_names, unwired_copy
+from ...diagrams.loop import place
+from ..system import Inlet, Lag, Linear, System, listed
+from .backends.python import Runner
+from .block import ClockedController
+from .program.build import FADE_SAMPLES, HELD, HIGHEST, LOWEST, SCALE, build
+from .program.windup import checked_limits
+from .sampling.network import sample_network
+from .sampling.wiring import read_wiring
+from .stability import SampledStability, analyze_held, held_loop
 
 _LONGEST_FADE = 2**31 - 1  # samples, as in C
 
 
-class SampledController(ABC):
+class SampledController:
     """A controller that runs sample by sample. Make one with `discretize`.
 
     A sample that is NaN, infinite or beyond ±1e20 is treated as one sample of `hold`.
@@ -27,78 +40,147 @@ class SampledController(ABC):
         sample_rate: Samples a second.
         method: How differential equations were sampled.
         omega: The fundamental, rad/s, if a block states one.
-        limits: The range of u, if it is limited.
         drifts: Whether the wiring hides undamped modes, which rounding errors feed.
+        inputs: The names of the inputs, of which the first is x.
     """
 
-    limits: tuple[float, float] | None = None
-    drifts: bool = False
-
     def __init__(
-        self, controller: BlockDiagram | Block, netlist: Netlist, sample_rate: float, method: str
+        self, controller: BlockDiagram | Block, system: System, sample_rate: float, method: str
     ) -> None:
         self.controller, self.sample_rate, self.method = controller, sample_rate, method
-        self.omega = netlist.omega
-        self._netlist = netlist
+        self.omega, self._system = system.netlist.omega, system
+        self._network = sample_network(read_wiring(system), sample_rate, method)
+        self._runner = Runner(build(self._network, sample_rate), system)
+        self._design: dict[str, Any] = getattr(controller, "design", {})
+        self.drifts = self._runner.program.drifts
+        ports = [
+            (output_names(system.netlist.nodes[pin.path].block), pin.port) for pin in system.netlist.inputs
+        ]
+        self.inputs = ("x", *(names[port] if names else f"input{port}" for names, port in ports[1:]))
 
     def __repr__(self) -> str:
         return f"SampledController({self.controller.name!r}, {self.sample_rate:g} Hz, {self.method})"
 
-    def step(self, x: float) -> float:
-        """Take the newest sample of the measured signal, and return the u to apply at once."""
+    def step(self, x: float, *others: float) -> float:
+        """Take the newest sample of the measured signal and of any further inputs; return the u to apply at once."""
+        if len(others) + 1 != len(self.inputs):
+            self._refuse_count(len(others) + 1)
         try:
-            sample = float(x)
+            samples = (float(x), *map(float, others))
         except (TypeError, ValueError, OverflowError):
             raise ValueError(
-                f"`x` must be one real number, not {x!r:.60}; `process` takes an array"
+                f"`x` and any further input must be one real number each, not {(x, *others)!r:.60}; `process` takes arrays"
             ) from None
-        return self._tick(sample)
+        return self._runner.step(samples)
 
-    def process(self, samples: ArrayLike) -> Array:
-        """Return what `step` would for each of `samples`. The state carries on from call to call."""
-        values = np.asanyarray(samples)
-        if values.ndim != 1 or values.dtype.kind not in "fiu":
-            raise ValueError(
-                f"`samples` must be a row of real numbers, not {values.dtype} of shape {values.shape}"
-            )
-        return self._tick_all(np.ma.filled(values.astype(float), np.nan))
+    def process(self, samples: ArrayLike, *others: ArrayLike) -> Array:
+        """Return what `step` would for each of `samples`. The state carries on from call to call.
 
-    @abstractmethod
+        A further input is a row of the same length, or one number for all.
+        """
+        if len(others) + 1 != len(self.inputs):
+            self._refuse_count(len(others) + 1)
+        rows = [np.asanyarray(row) for row in (samples, *others)]
+        for name, row in zip(("samples", *self.inputs[1:]), rows, strict=True):
+            if rows[0].ndim != 1 or row.shape not in ((), rows[0].shape) or row.dtype.kind not in "fiub":
+                raise ValueError(
+                    f"`{name}` must be a row of real numbers, one for each step, not {row.dtype} of shape {row.shape}"
+                )
+        return self._runner.process(
+            np.column_stack(np.broadcast_arrays(*(np.ma.filled(r.astype(float), np.nan) for r in rows)))
+        )
+
+    def _refuse_count(self, count: int) -> None:
+        raise ValueError(
+            f"this controller takes {len(self.inputs)} input(s), {' and '.join(self.inputs)}, not {count}"
+        )
+
     def hold(self, on: bool = True) -> None:
         """Ignore the samples and play on the correction learnt so far; `hold(False)` resumes."""
+        self._runner.write({HELD: bool(on)})
 
     @property
-    @abstractmethod
     def held(self) -> bool:
         """Whether `hold` is on."""
+        return bool(self._runner.read(HELD))
 
     def reset(self, fade: float = 0.0) -> None:
-        """Start afresh.
+        """Start afresh. The gain, the limits and the parameters stay as they were set.
 
         Args:
             fade: Zero gives a new controller at once. Otherwise u first fades smoothly to zero over this
                 many seconds of samples, and a controller that is held stays held, and so stays off.
         """
-        if non_negative("fade", fade) == 0:
-            self._restart()
-        elif fade * self.sample_rate > _LONGEST_FADE:
+        if non_negative("fade", fade) * self.sample_rate > _LONGEST_FADE:
             raise ValueError(f"`fade` must be {_LONGEST_FADE / self.sample_rate:g} s or less, not {fade:g}")
-        else:
-            self._fade(max(1, round(fade * self.sample_rate)))
+        samples = max(1, round(fade * self.sample_rate)) if fade else 0
+        self._runner.run(self._runner.program.reset, {FADE_SAMPLES: samples})
 
     @property
-    @abstractmethod
+    def gain(self) -> float:
+        """u is in proportion to this, which can be set. At first it is the design's `gain`, or else 1."""
+        return self._runner.read(SCALE) * self._design.get("gain", 1.0)
+
+    @gain.setter
+    def gain(self, gain: float) -> None:
+        self._runner.write({SCALE: finite("gain", gain) / self._design.get("gain", 1.0)})
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The range of u, if it is limited. It can be set, as in `discretize`."""
+        return checked_limits((self._runner.read(LOWEST), self._runner.read(HIGHEST)))
+
+    @limits.setter
+    def limits(self, limits: tuple[float, float] | float | None) -> None:
+        if (pair := checked_limits(limits)) and self.drifts:
+            raise ValueError(
+                "`limits` need anti-windup, which would lastingly upset this wiring's hidden modes; "
+                "use a wiring without them, such as windowed or truncated"
+            )
+        if pair and not self._runner.program.unwinds:
+            raise ValueError(
+                "`limits` cannot stop this wiring from winding up, as a delay, a nonlinear filter or an opaque "
+                "block stands between its memory and u; move that block to the input"
+            )
+        self._runner.write(dict(zip((LOWEST, HIGHEST), pair or (-math.inf, math.inf), strict=True)))
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """What `set_parameter` can change, by "block.name"."""
+        return MappingProxyType(
+            {name: self._runner.read(s) for name, s in self._runner.program.parameters.items()}
+        )
+
+    def set_parameter(self, name: str, value: float) -> None:
+        """Change one of `parameters` from the next sample on. The wiring itself stays as it is."""
+        one_of("name", name, self.parameters)
+        path, _, argument = name.rpartition(".")
+        if argument in getattr(block := self._system.netlist.nodes[path].block, "arguments", ()):
+            setattr(unwired_copy(block), argument, value)  # the block's own checks
+        self._runner.write({self._runner.program.parameters[name]: finite("value", value)})
+
+    @property
     def signals(self) -> dict[str, Any]:
         """The value of each of the wiring's named signals at the last sample."""
+        shapes = {name: self._system.shapes[pin] for name, pin in self._system.netlist.signals.items()}
+        return {
+            name: gathered(shapes[name] or (), map(self._runner.read, symbols), np.array)
+            for name, symbols in self._runner.program.signals.items()
+        }
 
     def block(self, diagram: BlockDiagram | None = None, **blockargs: Any) -> Block:
-        """Return a clocked bdsim block that runs a fresh copy of this linear controller.
+        """Return a clocked bdsim block that runs a fresh copy of this controller, with its present settings.
 
         Args:
             diagram: A diagram to add the block and its clock to. `closed_loop` needs none.
             **blockargs: bdsim's usual keywords, such as `name`.
         """
-        self._refuse_nonlinear("a clocked block", "put the wiring itself in `closed_loop`")
+        if diagram is not None:
+            blockargs["bd"] = diagram
+        if len(self.inputs) > 1:
+            blockargs.setdefault("inames", self.inputs)
+        clock = (Clock if diagram is None else diagram.clock)(1 / self.sample_rate)
+        return ClockedController(self._runner.fresh(), clock, self.omega, self._design, **blockargs)
 
     def stability(
         self, gamma: float | None = None, delay: float = 0.0, *, plant: BlockDiagram | Block | None = None
@@ -110,23 +192,23 @@ class SampledController(ABC):
             delay: The loop's own delay, s.
             plant: In place of `gamma`, as in `closed_loop`.
         """
-        self._refuse_nonlinear("a stability report", "simulate the loop instead")
-
-    def _refuse_nonlinear(self, what: str, advice: str) -> NoReturn:
-        others = [node for node in self._netlist.nodes.values() if not is_linear(node.block)]
-        raise ValueError(
-            f"{what} needs linear, continuous blocks, and these are not: {listed(others)}; {advice}"
+        if reason := self._not_analysable():
+            raise ValueError(f"there is no stability report: {reason}")
+        return analyze_held(
+            held_loop(self._as_set(), self.sample_rate, gamma, delay, plant), self.sample_rate
         )
 
-    @abstractmethod
-    def _tick(self, x: float) -> float: ...
+    def _not_analysable(self) -> str:
+        others = [part for part in self._system.parts if not isinstance(part, Linear | Lag | Inlet)]
+        if others or len(self.inputs) > 1:
+            return f"that needs one input and linear, continuous blocks, unlike {listed(others) or self.inputs[1]}; simulate the loop instead"
+        return ""
 
-    def _tick_all(self, samples: Array) -> Array:
-        return np.array([self._tick(x) for x in samples.tolist()], dtype=float)
-
-    @abstractmethod
-    def _restart(self) -> None: ...
-
-    @abstractmethod
-    def _fade(self, samples: int) -> None:
-        """Begin a fade, unless one is under way."""
+    def _as_set(self) -> BlockDiagram | Block:
+        """The continuous controller with the present gain."""
+        if (scale := self._runner.read(SCALE)) == 1:
+            return self.controller
+        canvas = new_diagram(self.controller.name)
+        inner = canvas.add(place(canvas, "wiring", self.controller, "unscaled"), canvas.add(InPort(1)))
+        canvas.add(OutPort(1), canvas.add(Gain(scale), inner))
+        return canvas

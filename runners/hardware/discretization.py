@@ -1,16 +1,22 @@
-"""`discretize`: checks a controller and hands it to what can sample it."""
+"""`discretize`: checks a controller, and samples it."""
 
+import math
 import warnings
+from dataclasses import replace
 
 from bdsim import BlockDiagram
+from bdsim.blocks import Event, InPort, OutPort, Stop
 from bdsim.components import Block, SubsystemBlock
 
 from ...blocks.base.checks import one_of, positive
+from ...diagrams.internals import input_names
 from ...diagrams.netlist import LOOSE, Netlist, Node, Pin, flatten
+from ..system import Law, System, listed, lower
+from ..system.support import continuously_fed, warn_of_lost_ticks
 from .controller import SampledController
-from .network import METHODS
-from .windup import checked_limits
-from .wiring import between_ports, is_linear, listed
+from .program.windup import checked_limits
+from .sampling.flows import held_at_ticks
+from .sampling.network import METHODS
 
 
 class DriftWarning(UserWarning):
@@ -27,8 +33,7 @@ def discretize(
     """Turn a controller's wiring into one that runs sample by sample.
 
     Args:
-        controller: A diagram with one input and one output, or one such block. Nonlinear and clocked blocks
-            may stand outside its loops; such a wiring runs in Python only, block by block.
+        controller: A diagram with one output, or one such block. Its first input is x; it may have more.
         sample_rate: Samples a second. Every harmonic that has an oscillator must lie below half of it.
         limits: The range (low, high) of u, or one number for ± itself. It comes with anti-windup.
         method: `"exact"` keeps resonances and notches on their harmonics. `"ab3"` is the paper's
@@ -46,22 +51,12 @@ def discretize(
     one_of("method", method, METHODS)
     if isinstance(controller, SubsystemBlock):
         controller = controller.subsystem
-    netlist = _checked_netlist(controller)
-    others = [node for node in netlist.upstream(netlist.outputs).nodes.values() if not is_linear(node.block)]
-    if others and limits:
-        raise ValueError(
-            f"`limits` need linear, continuous blocks for their anti-windup, and these are not: "
-            f"{listed(others)}; clip u yourself"
-        )
-
-    from .programmed import ProgrammedController
-    from .stepper import SteppedController
-
-    sampled = (
-        SteppedController(controller, netlist, sample_rate, method)
-        if others
-        else ProgrammedController(controller, netlist, sample_rate, method, limits)
+    sampled = SampledController(
+        controller, _system(_checked_netlist(controller), sample_rate, method), sample_rate, method
     )
+    sampled.limits = limits
+    if sampled._runner.program.opaque:
+        sampled._runner.fresh().step((1.0,) * len(sampled.inputs))  # a block that cannot run says so now
     if sampled.drifts:
         message = (
             "this wiring hides undamped modes, so it drifts in a long run; the windowed controller does not"
@@ -71,18 +66,42 @@ def discretize(
 
 
 def _checked_netlist(controller: BlockDiagram | Block) -> Netlist:
-    if isinstance(controller, Block) and controller.nin == controller.nout == 1:
-        node = Node(controller.name or type(controller).__name__, controller, (LOOSE,))
-        return between_ports([node], LOOSE, Pin(node.path))
+    if isinstance(controller, Block) and controller.nin and controller.nout == 1:
+        inport = Node("/x", InPort(controller.nin, onames=input_names(controller) or None), ())
+        node = Node(
+            controller.name or type(controller).__name__,
+            controller,
+            tuple(Pin("/x", at) for at in range(controller.nin)),
+        )
+        return Netlist({n.path: n for n in (inport, node, Node("/u", OutPort(1), (Pin(node.path),)))}, {}, {})
     if not isinstance(controller, BlockDiagram):
         raise ValueError(
-            f"`controller` must be a diagram, or a block with one input and output, not {controller!r}"
+            f"`controller` must be a diagram, or a block with an input and one output, not {controller!r}"
         )
     netlist = flatten(controller)
-    if len(netlist.inputs) != 1 or len(netlist.outputs) != 1 or LOOSE in netlist.outputs:
-        advice = "only x can be sampled" if len(netlist.inputs) > 1 else "give it without its loop"
+    if not netlist.inputs or len(netlist.outputs) != 1 or LOOSE in netlist.outputs:
         raise ValueError(
-            f"`controller` must have one input and one wired output, not {len(netlist.inputs)} and "
-            f"{sum(pin != LOOSE for pin in netlist.outputs)}; {advice}"
+            f"`controller` must have an input and one wired output, not {len(netlist.inputs)} and "
+            f"{sum(pin != LOOSE for pin in netlist.outputs)}; give it without its loop"
         )
-    return netlist
+    for node in netlist.of_type(Event, Stop):
+        raise ValueError(
+            f"{node.path} ({type(node.block).__name__}) acts on a simulation, so it cannot be sampled; take it out"
+        )
+    ports = [Pin(node.path) for node in netlist.of_type(OutPort)]
+    return netlist.upstream([*netlist.inputs, *ports, *netlist.signals.values()])
+
+
+def _system(netlist: Netlist, sample_rate: float, method: str) -> System:
+    system = lower(netlist)
+    if method == "ab3" and (
+        laws := [law for law in system.of_kind(Law) if law.equations.states and not law.clock]
+    ):
+        raise ValueError(
+            f"`method` ab3 is for linear differential equations, unlike {listed(laws)}; use exact"
+        )
+    fed = continuously_fed(system)
+    # On the samples' own clock there is no time between ticks, so a block can have its textbook output.
+    textbook = [law for law in fed if law.block.feedthrough and math.isclose(law.block.T * sample_rate, 1)]
+    warn_of_lost_ticks([law for law in fed if law not in textbook])
+    return replace(system, parts=[held_at_ticks(part) if part in textbook else part for part in system.parts])  # type: ignore[arg-type]

@@ -1,6 +1,6 @@
 """Running a diagram in time, and what comes of it."""
 
-from ..engines.job import DivergenceError
+from ..engines.guard import DivergenceError
 from .comparison import Comparison, compare
 from .harmonics import HarmonicTable
 from .result import Simulation

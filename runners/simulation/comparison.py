@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bdsim import BlockDiagram
 
-from ..engines.job import DivergenceError
+from ..engines.guard import DivergenceError
 from .harmonics import cell
 from .result import Simulation
 from .run import simulate

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...blocks.base.arrays import Array
-from ..engines.job import DivergenceError, Job
+from ..engines.job import Job
 from .irregular import (
     Playback,
     RecordingWarning,
@@ -164,14 +164,15 @@ class HarmonicMeter:
         basis = 2j * np.exp(-1j * angles) / job.grid
         basis[:, 0] = 1 / job.grid
         self._basis = basis.view(float)
-        force = job.netlist.nodes[job.netlist.signals["f"].path].block if "f" in job.netlist.signals else None
+        netlist = job.system.netlist
+        force = netlist.nodes[netlist.signals["f"].path].block if "f" in netlist.signals else None
         self._angle: Any = getattr(force, "angle", None) if getattr(force, "acceleration", 0) else None
         end = job.periods * job.period
         if self._angle and self._angle(end) <= self._angle(end - job.interval):
             raise ValueError("the `acceleration` stops the rotation within the run; shorten the run")
         self._waiting = np.zeros((2, 0))
         self._first = 0  # the index of the first waiting sample
-        self._peak = self._start = 0.0
+        self._peak = 0.0
         self._turns = 0
         # Filled in place: joining chunks at the end would double a long run's memory.
         turns = self._angle(end) / (2 * math.pi) if self._angle else job.periods
@@ -181,7 +182,7 @@ class HarmonicMeter:
     def add(self, x: Array, uncontrolled: Array) -> None:
         if x.ndim > 1:
             raise ValueError("the signal named x is a vector; the table of harmonics needs a scalar")
-        self._refuse_divergence(x, uncontrolled)
+        self._peak = max(self._peak, float(np.abs(uncontrolled).max()))
         self._waiting = np.concatenate([self._waiting, [x, uncontrolled]], axis=1)
         samples, ends, used = self._whole_turns() if self._angle else self._whole_periods()
         phasors = (samples.reshape(-1, self._job.grid) @ self._basis).view(complex)
@@ -196,7 +197,7 @@ class HarmonicMeter:
             raise ValueError("the run ends before the first whole turn; raise `periods`")
         ends, phasors = self._ends[: self._turns], self._phasors[:, : self._turns]
         ends.flags.writeable = phasors.flags.writeable = False
-        netlist, floor = self._job.netlist, self._job.accuracy * self._peak
+        netlist, floor = self._job.system.netlist, self._job.accuracy * self._peak
         playback = playback_of(netlist, self._job.periods * self._job.period)
         table = HarmonicTable(
             ends, phasors[0], phasors[1], floor, self._rejected, is_irregular(netlist), playback
@@ -204,15 +205,6 @@ class HarmonicMeter:
         for caution in table.cautions:
             warnings.warn(caution, RecordingWarning, stacklevel=3)
         return table
-
-    def _refuse_divergence(self, x: Array, uncontrolled: Array) -> None:
-        self._peak = max(self._peak, float(np.abs(uncontrolled).max()))
-        # Noise or an initial state can move x when the disturbance does not.
-        self._start = self._start or float(np.abs(x[: 2 * self._job.grid]).max())
-        limit = 1e6 * max(self._peak, self._start)
-        if limit and not np.abs(x).max() <= limit:
-            index = self._first + self._waiting.shape[1] + int(np.argmin(np.abs(x) <= limit))
-            raise DivergenceError(index * self._job.interval, self._job.omega)
 
     def _whole_periods(self) -> tuple[Array, Array, int]:
         count = self._waiting.shape[1] // self._job.grid

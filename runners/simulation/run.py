@@ -1,7 +1,9 @@
 """`simulate`: check the request, run an engine, and collect its samples."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
@@ -12,12 +14,15 @@ from ...blocks.base.arrays import Array
 from ...blocks.base.checks import frequency_like, one_of, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ...diagrams.netlist import Netlist, flatten
-from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid, with_uncontrolled_twin
+from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid
+from ..system import lower
 from .harmonics import HarmonicMeter
 from .result import Simulation
+from .selection import checked_system, needed, twin_interferes, with_uncontrolled_twin, without_control
 
 MAX_PERIODS = {"bdsim": 10_000, "compiled": 10_000_000}
 MAX_VALUES = 200_000_000
+MAX_STEPS = 10_000_000_000
 
 
 def simulate(
@@ -32,10 +37,11 @@ def simulate(
     harmonics: int = 10,
     omega: float | None = None,
     progress: bool = True,
+    max_step: float | None = None,
 ) -> Simulation:
     """Run a diagram from t = 0 and return its signals on a uniform grid. The diagram is not changed.
 
-    Sinks (scopes, printers) are left out. A diagram that names the signals `x` and `u`, as `closed_loop`
+    Scopes and printers are left out; an `EVENT` acts, and a `STOP` ends the run. A diagram that names the signals `x` and `u`, as `closed_loop`
     does, also gets `x_uncontrolled` and a table of harmonics.
 
     Args:
@@ -50,12 +56,14 @@ def simulate(
         harmonics: The highest harmonic in the table, unless a rejected one is higher.
         omega: The fundamental in rad/s, when no block has one.
         progress: Whether a long run shows a progress bar on a terminal.
+        max_step: The longest step that an engine may take, s. Give it for a pulse that a function makes.
 
     Raises:
         DivergenceError: The signals grew a millionfold.
     """
     check_options(engine, periods, samples_per_period, harmonics, accuracy)
-    netlist = _runnable(flatten(loop))
+    diagram = flatten(loop)
+    netlist = _runnable(diagram)
     rejected = _rejected(netlist)
     samples_per_period, harmonics = int(samples_per_period), max(int(harmonics), *rejected)
     if omega is None and netlist.omega is None:
@@ -70,11 +78,15 @@ def simulate(
         raise ValueError("nothing to record: name a signal with onames=[...], or list blocks in `signals`")
     checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
     checked = [name for name in checked if name in kept or name not in reported] or checked
-    netlist = netlist.upstream(pins.values())
+    netlist = needed(netlist, list(pins.values()), engine)
     grid = (
         table_grid(netlist, omega, periods, samples_per_period, harmonics) if measured else samples_per_period
     )
-    job = Job(netlist, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress)
+    longest = math.inf if max_step is None else positive("max_step", max_step)
+    if periods * math.tau / omega / longest > MAX_STEPS:
+        raise ValueError(f"`max_step` = {longest:g} s would take over {MAX_STEPS:,} steps; raise it")
+    system = checked_system(netlist, pins)
+    job = Job(system, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress, longest)
 
     for node in netlist.of_type(SwitchOn):
         if node.block.at >= job.periods * job.period:
@@ -87,9 +99,14 @@ def simulate(
             f"the result would hold over {MAX_VALUES:,} values; "
             "lower `periods` or `samples_per_period`, raise `decimate`, or keep fewer `signals`"
         )
-    meter = HarmonicMeter(job, harmonics, rejected) if measured else None
-    stored, last = _collect(job, _chunks(job, engine), kept, stride, rows, meter)
-    t = np.arange(rows, dtype=float) * stride * job.interval
+    try:
+        meter = HarmonicMeter(job, harmonics, rejected) if measured else None
+        stored, last = _collect(job, _chunks(job, engine, diagram), kept, stride, rows, meter)
+    except MemoryError:
+        raise ValueError(
+            f"there is not enough memory for {job.periods:,} `periods`; lower them or `harmonics`, or keep fewer `signals`"
+        ) from None
+    t = np.arange(min(map(len, stored.values()), default=0), dtype=float) * stride * job.interval
     for array in (t, *stored.values()):
         array.flags.writeable = False
     findings = MappingProxyType({name: float(last[name][-1]) for name in reported})
@@ -118,6 +135,13 @@ def _runnable(netlist: Netlist) -> Netlist:
 
 
 def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
+    for name, others in netlist.namesakes.items():
+        if signals is None or name in signals:
+            paths = ", ".join(pin.path for pin in others)
+            warnings.warn(
+                f"several signals are named {name!r}; it stands for {netlist.signals[name].path}, not {paths}",
+                stacklevel=3,
+            )
     if signals is None:
         return list(dict.fromkeys([*(name for name in "xuf" if name in netlist.signals), *netlist.signals]))
     return [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
@@ -138,14 +162,23 @@ def _reported_names(netlist: Netlist) -> list[str]:
     ]
 
 
-def _chunks(job: Job, engine: str) -> Iterator[dict[str, Array]]:
+def _chunks(job: Job, engine: str, diagram: Netlist) -> Iterator[dict[str, Array]]:
     if engine == "compiled":
         from ..engines.compiled import run_compiled
 
         return run_compiled(job)
     from ..engines.bdsim import run_bdsim
 
-    return run_bdsim(job)
+    if UNCONTROLLED not in job.pins or not twin_interferes(job.system):
+        return run_bdsim(job)
+    pins, x = {name: pin for name, pin in job.pins.items() if name != UNCONTROLLED}, diagram.signals["x"]
+    (samples,) = run_bdsim(
+        replace(job, system=lower(needed(diagram, list(pins.values()), engine)), pins=pins)
+    )
+    (free,) = run_bdsim(
+        replace(job, system=lower(needed(without_control(diagram), [x], engine)), pins={"x": x})
+    )
+    return iter([samples | {UNCONTROLLED: free["x"][: len(samples["x"])]}])
 
 
 def _collect(
@@ -171,4 +204,4 @@ def _collect(
                 stored[name][first : first + len(values)] = values
             seen += len(next(iter(chunk.values())))
             bar.update((seen - 1) // job.grid - bar.n)
-    return stored, chunk
+    return {name: values[: -(-seen // stride)] for name, values in stored.items()}, chunk

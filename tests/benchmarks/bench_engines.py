@@ -1,7 +1,7 @@
-"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [SECTION ...].
+"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [--free-threads] [SECTION ...].
 
-The sections are reference, long, scaling, memory and process; the default is all of them. Times are CPU
-seconds on one core, the best of several runs, except for whole processes, which are by the clock. Each tool
+The sections are reference, long, nonlinear, scaling, memory and process; the default is all of them. BLAS gets one
+thread, unless --free-threads. Times are CPU seconds, the best of several runs, except for whole processes, which are by the clock. Each tool
 gets a ladder of settings, and is compared at the fastest one whose error is at most 1e-5.
 """
 
@@ -14,7 +14,8 @@ import tempfile
 import time
 from pathlib import Path
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+if "--free-threads" not in sys.argv:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from peers.job import Job
 
@@ -108,6 +109,33 @@ def long():
     ratio("compiled engine: γ/ω = 2000 / γ/ω = 100", change, "goal: 2 or less")
 
 
+def nonlinear():
+    """Nonlinear loops, 1,000 periods; the error is against JiTCDDE at rtol 1e-11"""
+    from peers.nonlinear import JOBS
+
+    for title, (ours, theirs, goal) in JOBS.items():
+        print(title)
+        exact, best = theirs(1e-11)(), {}
+        ladders = {
+            "untilt, compiled": (ours, (1e-4, 1e-5)),
+            "JiTCDDE": (theirs, (1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 1e-8, 1e-9)),
+        }
+        for name, (prepared, settings) in ladders.items():
+            best[name] = math.nan
+            for setting in settings:
+                first = timed(run := prepared(setting), patience=1e-9)[0]
+                seconds, x = timed(run)
+                error = abs(x - exact).max() / abs(exact).max()
+                print(
+                    f"{name:25}{seconds:10.4f}{error:10.1e}  tolerance {setting:g}, first run {first:.2f} s",
+                    flush=True,
+                )
+                if error <= TARGET:
+                    best[name] = seconds
+                    break
+        ratio("JiTCDDE / compiled engine", best["JiTCDDE"] / best["untilt, compiled"], goal)
+
+
 def scaling():
     """The compiled engine against the run's length and the bank's size"""
     from peers.with_untilt import wired
@@ -167,6 +195,9 @@ def process():
     with tempfile.TemporaryDirectory() as cache:
         arguments = COMMAND, "simulate", "--engine", "compiled"
         times = [python(*arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(4)]
+    with tempfile.TemporaryDirectory() as cache:
+        wiring = python(*arguments, "--controller", "tracking", NUMBA_CACHE_DIR=cache)[0]
+    ratio("untilt simulate --engine compiled, tracking, empty cache", wiring, "goal: under 10")
     ratio("untilt simulate --engine compiled, empty cache", times[0])
     ratio("untilt simulate --engine compiled, again", min(times[1:]), "goal: under 3")
     ratio("untilt simulate", python(COMMAND, "simulate")[0])
@@ -178,7 +209,9 @@ def process():
 
 
 def main(names):
-    sections = {section.__name__: section for section in (reference, long, scaling, memory, process)}
+    sections = {
+        section.__name__: section for section in (reference, long, nonlinear, scaling, memory, process)
+    }
     if unknown := set(names) - set(sections):
         sys.exit(f"there is no section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in names or sections:
@@ -187,4 +220,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main([name for name in sys.argv[1:] if name != "--free-threads"])

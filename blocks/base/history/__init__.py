@@ -5,7 +5,7 @@ history. A delayed block therefore wraps the SciPy solver that the user chose, a
 accepted step.
 """
 
+from .block import HistoryBlock
 from .line import Line
-from .recorder import join_run
 
-__all__ = ["Line", "join_run"]
+__all__ = ["HistoryBlock", "Line"]

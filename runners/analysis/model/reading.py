@@ -7,12 +7,11 @@ import numpy as np
 from bdsim import BlockDiagram
 from bdsim import blocks as stock
 
-from ....blocks import Delay, StateSpace, SwitchOn, Window
+from ....blocks import Delay, StateSpace, Window
 from ....blocks.base.protocols import is_plain
+from ....diagrams.internals import reads_states
 from ....diagrams.netlist import Netlist, Node, Pin, flatten
-from ...linear import LinearModel, describe, linear_model
-from ...linear.model import output_widths
-from ...linear.stock import Form, Widths
+from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, System, linear_model, lower
 from .delay_model import DelayModel, on_cycles
 from .modal import balanced, split_modes
 
@@ -29,16 +28,15 @@ def loop_model(diagram: BlockDiagram, at: str | None = None, need_break: bool = 
         netlist = netlist.rerouted(pin, _ADDED).with_nodes(Node(_ADDED.path, Delay(0.0), (pin,)))
         pin = _ADDED
     netlist = netlist.upstream(Pin(path) for path, node in netlist.nodes.items() if node.block.nout)
-    linear = _linear(netlist, pin)
-    sources = [column for element in linear.elements if not element.reads for column in element.drives]
-    opened = next((element for element in linear.elements if pin and element.node.path == pin.path), None)
-    if opened is None or len(opened.drives) != 1:
+    linear = _linear(lower(netlist), pin)
+    sources = [column for part, drives in linear.ports.items() if not part.inputs for column in drives]
+    opened = next((part for part in linear.ports if pin and part.path == pin.path), None)
+    if opened is None or len(opened.outputs) != 1:
         if need_break or at is not None:
             raise ValueError("name the scalar signal or the delay at which the loop is opened, with `at`")
         return _assemble(linear, netlist.omega, sources, [], None, keep_up_to=6)
-    return _assemble(
-        linear, netlist.omega, opened.drives + sources, opened.reads, opened.drives[0], keep_up_to=6
-    )
+    drives = linear.ports[opened]
+    return _assemble(linear, netlist.omega, drives + sources, list(opened.inputs), drives[0], keep_up_to=6)
 
 
 def path_model(diagram: BlockDiagram, source: str | None, target: str | None) -> DelayModel:
@@ -46,16 +44,16 @@ def path_model(diagram: BlockDiagram, source: str | None, target: str | None) ->
     netlist = flatten(diagram)
     start = _end(netlist, "source", source, netlist.inputs, "f")
     end = _end(netlist, "target", target, netlist.outputs, "x")
-    widths = output_widths(netlist.upstream([start, end]), _in_linear_range)
-    if widths[start.path][start.port] != 1 or widths[end.path][end.port] != 1:
+    shapes = lower(netlist.upstream([start, end])).shapes
+    if shapes[start] != () or shapes[end] != ():
         raise ValueError("`source` and `target` must be scalar signals; pick an entry with a DEMUX block")
     cut = netlist.rerouted(start, _ADDED).with_nodes(Node(_ADDED.path, stock.Constant(0.0), ()))
     cut = cut.upstream([end])
     if _ADDED.path not in cut.nodes:
         raise ValueError(f"no wire leads from {start.path} to {end.path}; check `source` and `target`")
-    linear = _linear(cut, None)
-    column = next(element.drives for element in linear.elements if element.node.path == _ADDED.path)
-    return _assemble(linear, netlist.omega, column, linear.rows[end], None, keep_up_to=12)
+    linear = _linear(system := lower(cut), None)
+    column = next(drives for part, drives in linear.ports.items() if part.path == _ADDED.path)
+    return _assemble(linear, netlist.omega, column, list(system.signals[end]), None, keep_up_to=12)
 
 
 def _end(netlist: Netlist, role: str, name: str | None, ports: list[Pin], usual: str) -> Pin:
@@ -78,41 +76,30 @@ def _default_break_point(netlist: Netlist) -> Pin | None:
     return Pin(delays[0].path) if len(delays) == 1 else netlist.signals.get("u")
 
 
-def _linear(netlist: Netlist, break_point: Pin | None) -> LinearModel:
-    """The linear part, with nothing outside it but sources, delays and windows."""
-    states = sum(node.block.nstates for node in netlist.nodes.values() if not isinstance(node.block, Delay))
+def _linear(system: System, break_point: Pin | None) -> LinearModel:
+    """The linear part, with switches on and limits not reached. Only sources, delays and windows stay outside."""
+    states = sum(part.block.nstates for part in system.parts if not isinstance(part.block, Delay))
     if states > MAX_STATES:
         raise ValueError(f"analysis takes up to {MAX_STATES:,} states, not {states:,}; lower `harmonics`")
-    if break_point and netlist.nodes[break_point.path].block.tau == 0:
-        linear_model(netlist, _in_linear_range)  # refuses an algebraic loop, which the break hides
 
-    def form_of(node: Node, widths: Widths) -> Form | None:
-        return None if break_point and node.path == break_point.path else _in_linear_range(node, widths)
-
-    linear = linear_model(netlist, form_of)
-    for node in (element.node for element in linear.elements):
-        if getattr(node.block, "_reads_state", False):
+    def linearized(part: Part) -> Part:
+        if break_point and part.path == break_point.path:
+            return part.recast(Lag)
+        if isinstance(part, Law) and part.small_signal:
+            return part.recast(Linear, part.small_signal, np.zeros(len(part.small_signal.A)))
+        if reads_states(part.block):
             raise ValueError(
-                f"{node.path} reads states without a wire, which analysis cannot follow; use wires"
+                f"{part.path} reads states without a wire, which analysis cannot follow; use wires"
             )
-        if node.inputs and not (is_plain(node.block, Delay) or is_plain(node.block, Window)):
-            kind = "sampled" if node.block.isclocked else "not linear"
+        if isinstance(part, Law | Opaque) and part.block.nin:
+            kind = "sampled" if part.block.isclocked else "not linear"
             raise ValueError(
-                f"{node.path} ({type(node.block).__name__}) is {kind}, so the diagram cannot be analysed; "
+                f"{part} is {kind}, so the diagram cannot be analysed; "
                 "put a linear, continuous block in its place, or simulate"
             )
-    return linear
+        return part
 
-
-def _in_linear_range(node: Node, widths: Widths) -> Form | None:
-    """As `describe`, with switches on and limits not reached."""
-    block = node.block
-    if is_plain(block, SwitchOn) or is_plain(block, stock.Clip):
-        return StateSpace.static(np.eye(widths[0])), [widths[0]]
-    if is_plain(block, stock.Integrator) and not block.enable:
-        identity = np.eye(block.nstates)
-        return StateSpace(0 * identity, block.gain * identity, identity, 0 * identity), [block.nstates]
-    return describe(block, widths)
+    return linear_model(list(map(linearized, system.parts)))
 
 
 def _assemble(
@@ -124,10 +111,11 @@ def _assemble(
     keep_up_to: int,
 ) -> DelayModel:
     blocks, columns, rows = [], [], []
-    for element in (element for element in linear.elements if element.reads):
-        blocks += [element.node.block] * len(element.drives)
-        columns += element.drives
-        rows += np.resize(element.reads, len(element.drives)).tolist()
+    for part, drives in linear.ports.items():
+        if part.inputs:
+            blocks += [part.block] * len(drives)
+            columns += drives
+            rows += part.inputs
     if len(blocks) > MAX_PORTS:
         raise ValueError(f"analysis takes up to {MAX_PORTS} delayed signals, not {len(blocks):,}")
     b, c = linear.B[:, columns + inputs], linear.C[rows + outputs]

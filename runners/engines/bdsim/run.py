@@ -1,43 +1,64 @@
-"""The default engine: bdsim evaluates a flat copy of the diagram."""
+"""A job's run under bdsim's solver."""
 
+import time
+import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from bdsim import blocks as stock
 
 from ....blocks import Trace
 from ....blocks.base.arrays import Array
-from ..job import DivergenceError, Job
+from ....diagrams.internals import clock_of
+from ...system import Source
+from ...system.support import compiled_refusal
+from ..guard import DivergenceError, DivergenceGuard
+from ..job import Job
 from ..scales import state_scales
+from .flat_copy import flat_copy
 from .jacobian import constant_jacobian
-from .lean_diagram import LeanDiagram
+from .solver import PinnedLSODA
 
 # The solver's errors add up over a run, so each step gets a small share of the accuracy.
 _STEP_SHARE = 0.01
+_MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one
+_PATIENCE = 10.0  # s of processor time, a few times what the compiled engine needs to start
 
 
 def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
     """Run the job with LSODA, which turns implicit where the plant is stiff."""
-    diagram, blocks = _flat_copy(job)
-    watched = [blocks[pin.path][pin.port] for pin in job.pins.values()]
-    scales = state_scales(job)
-    sizes = np.concatenate([scales[path] for path in blocks if path in scales] or [np.ones(1)])
+    longest, stops = _resolution(job)
+    diagram, blocks, parts = flat_copy(job.system, stops)
+    watched = {name: blocks[pin.path][pin.port] for name, pin in job.pins.items()}
+    scales = state_scales(job, parts)
     tolerance = job.accuracy * _STEP_SHARE
-    options = {"rtol": tolerance, "atol": tolerance * sizes, "max_step": _longest_step(job)}
-    if scales and (jacobian := constant_jacobian(job.netlist)) is not None:
+    options = {
+        "method": PinnedLSODA,
+        "rtol": tolerance,
+        "atol": tolerance * np.concatenate([*scales.values()] or [[1.0]]),
+        "max_step": longest,
+    }
+    acts = any(isinstance(block, stock.Event) for block in blocks.values())  # it may change a gain
+    if scales and not acts and (jacobian := constant_jacobian(parts)) is not None:
         options["jac"] = lambda t, x: jacobian
+    guard, slow_from = DivergenceGuard(job), time.process_time() + _PATIENCE
 
     def watch(t: float, state: Array) -> None:
-        # Delays and sampled blocks can diverge with every continuous state at rest.
-        peaks = [np.max(np.abs(plug.block.outport_value(plug.port))) for plug in watched]
-        excess = np.max([np.max(np.abs(state) / sizes) / 1e9, np.max(peaks) / 1e100])
-        if np.isnan(excess):
-            raise ValueError(f"a signal is NaN by t = {t:.4g} s; check the blocks for an invalid operation")
-        if excess > 1:
+        nonlocal slow_from
+        guard.watch(
+            np.array([t]), {name: np.array([p.block.outport_value(p.port)]) for name, p in watched.items()}
+        )
+        if np.abs(state).max() > 1e250:  # before the solver overflows
             raise DivergenceError(t, job.omega)
         if t > (bar.n + 1) * job.period:
             bar.update(1)
+        if job.progress and time.process_time() > slow_from and t < job.periods * job.period / 2:
+            slow_from = np.inf
+            if not compiled_refusal(job.system):
+                warnings.warn(
+                    "this run is slow under bdsim; with `engine` compiled it would be far faster",
+                    stacklevel=1,
+                )
 
     diagram.watch = watch
     with job.progress_bar() as bar:
@@ -49,33 +70,40 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
             solver="LSODA",
             solver_args=options,
             check=False,
-            watch=watched,
+            watch=list(watched.values()),
         )
-    # bdsim adds a sample at each event to the grid.
+    # bdsim adds a sample at each event to the grid, and a STOP ends it early.
     grid = np.arange(job.periods * job.grid + 1) * job.interval
+    if out.t[-1] < grid[-1] - job.interval / 2 or any(isinstance(b, stock.Stop) for b in blocks.values()):
+        grid = grid[grid <= out.t[-1] + 1e-6 * job.interval]
     rows = np.minimum(np.searchsorted(out.t, grid * (1 - 1e-13)), len(out.t) - 1)
-    yield {name: values[rows].astype(float) for name, values in zip(job.pins, out.ywatch, strict=True)}
+    samples = {name: _real(name, values[rows]) for name, values in zip(job.pins, out.ywatch, strict=True)}
+    DivergenceGuard(job).watch(grid, samples)
+    yield samples
 
 
-def _longest_step(job: Job) -> float:
-    """Short enough that the solver cannot step over a lone pulse in a recording."""
-    return min([job.period / 8, *(2 * node.block.interval for node in job.netlist.of_type(Trace))])
+def _real(name: str, values: np.ndarray) -> Array:
+    if values.dtype.kind == "c" and values.imag.any():
+        raise ValueError(f"the signal {name} is complex; record its real and imaginary parts")
+    return np.real(values).astype(float)
 
 
-def _flat_copy(job: Job) -> tuple[LeanDiagram, dict[str, Any]]:
-    """Compiling rewires a diagram and running changes its blocks, so the user's own is left alone."""
-    netlist = job.netlist
-    netlist.ordered(lambda node: node.block.feedthrough if node.block.hasstate else bool(node.inputs))
-    diagram = LeanDiagram("run")
-    blocks = {path: diagram.add_copy(node.block, path) for path, node in netlist.nodes.items()}
-    for path, node in netlist.nodes.items():
-        diagram.add(blocks[path], *(blocks[pin.path][pin.port] for pin in node.inputs))
-    if not any(block.nstates for block in blocks.values()):
-        # bdsim follows the output grid only when it has a state to integrate.
-        diagram.add(stock.Integrator(), diagram.add(stock.Constant(0.0)))
-    # bdsim prints a line for each output that has no wire.
-    used = {(wire.start.block, wire.start.port) for wire in diagram.wirelist}
-    loose = [b[port] for b in diagram.blocklist for port in range(b.nout) if (b, port) not in used]
-    if loose:
-        diagram.add(stock.Null(len(loose)), *loose)
-    return diagram, blocks
+def _resolution(job: Job) -> tuple[float, list[float]]:
+    """The longest step, and the times to stop at, with which the solver cannot step over a pulse in a table."""
+    netlist, end = job.system.netlist, job.periods * job.period
+    for node in netlist.nodes.values():
+        if (clock := clock_of(node.block)) and clock.T <= _MERGED_EVENTS:
+            raise ValueError(
+                f"bdsim would merge the ticks of {node.path} at {1 / clock.T:g} Hz; set `engine` to compiled"
+            )
+    steps = [job.period / 8, job.max_step, *(2 * node.block.interval for node in netlist.of_type(Trace))]
+    tables = [np.array(source.knots) for source in job.system.of_kind(Source)]
+    for node in netlist.of_type(stock.Interpolate):
+        if node.inputs and isinstance(netlist.nodes[node.inputs[0].path].block, stock.Time):
+            tables.append(np.sort(node.block.x))
+    stops: list[float] = []
+    for knots in (table[(table > 0) & (table < end)] for table in tables):
+        steps.append(end / (len(knots) + 1))
+        close = np.diff(knots) < steps[-1] / 2
+        stops += [*knots[:-1][close], *knots[1:][close]]
+    return min(steps), sorted(set(stops))

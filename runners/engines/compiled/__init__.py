@@ -1,8 +1,8 @@
 """The compiled engine.
 
-The linear blocks are stepped exactly, by a matrix exponential, so stiffness costs nothing. Every other block
-(an *element*: a source, a delay, a saturation, ...) sees its inputs, and gives its outputs, as a polynomial
-over each step. The step is halved until the recorded signals stop changing.
+The linear parts are stepped exactly, by a matrix exponential, so stiffness costs nothing. Every other part
+(an *element*: a source, a delay, the nonlinear equations, ...) sees its inputs, and gives its outputs, as a
+cubic over each step. The step is halved until the recorded signals stop changing.
 """
 
 from .refinement import run_compiled

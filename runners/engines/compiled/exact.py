@@ -1,16 +1,14 @@
 """One exact step of the linear part, as matrices."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ....blocks.base.arrays import Array
-from ...linear import LinearModel
+from ....blocks.base.arrays import Array, Indices
+from ...system import LinearModel
 from .polynomials import DERIVATIVE, NORMS, TERMS, WIDTH, basis
 
-Indices = NDArray[np.intp]
 _ONE_GROUP = 32  # states; finding the groups of so few costs more than it saves
 _AT_START, _AT_END = basis(np.array([0.0, 1.0]))
 
@@ -19,7 +17,7 @@ def uncoupled_groups(model: LinearModel) -> list[Indices]:
     """Sets of states that do not feed one another, so that each has its own small exponential."""
     if not len(model.A):
         return []
-    if len(model.A) <= _ONE_GROUP:
+    if len(model.A) <= _ONE_GROUP and model.B.shape[1] <= _ONE_GROUP // TERMS:
         return [np.arange(len(model.A))]
     count, labels = connected_components(csr_array(model.A), directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]

@@ -1,25 +1,25 @@
-"""From a job's blocks to one linear model and a list of primitive elements."""
+"""From a job's system to one linear model and the few kinds of element that the stepper runs."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from bdsim import blocks as stock
 
-from ....blocks import Delay, Kernel, StateSpace, SwitchOn, Window
-from ....blocks.base.arrays import Array
-from ....blocks.base.protocols import is_plain, own_behaviour
-from ....diagrams.netlist import Netlist, Node, Pin
-from ...linear import Element, LinearModel, describe, linear_model
-from ...linear.stock import Form, Widths, matrices
+from ....blocks import Delay, Kernel, StateSpace, StaticBlock, Window
+from ....blocks.base.arrays import Array, Indices
+from ....blocks.base.symbolic.equations import TIME, Equations, linear_weights, numbered, spread
+from ....blocks.base.symbolic.expressions import symbols_in
+from ....diagrams.internals import clock_of
+from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, Source, System, linear_model
+from ...system.parts import Kind, Signals
+from ...system.support import compiled_refusal
 from ..job import Job
-from .exact import Indices, uncoupled_groups
-from .primitives import Cut, Function, Linear, Sampler
-from .stock_kernels import stock_kernel
+from .elements import Cut, Function, Projection, Sampler, sampled_kernel
+from .exact import uncoupled_groups
+from .nonlinearity import with_laws_joined
 
 _LONG_BANK = 40  # past this many blocks on one signal, a dense step costs more than solving for that signal
-_PRIMITIVES = (Delay, SwitchOn, stock.Clip, Cut, Function, Sampler)
 
 
 @dataclass(frozen=True)
@@ -27,157 +27,143 @@ class Lowered:
     """What does not depend on the step.
 
     Attributes:
-        windows: Each window's block by its path; its input is kept by the delay at `past_of(path)`.
+        windows: The running integrals of each window, by the delay that keeps its input.
     """
 
     job: Job
     model: LinearModel
-    windows: dict[str, Window]
+    windows: dict[Lag, Linear]
     groups: list[Indices]
 
-    @property
-    def sources(self) -> list[Element]:
-        return [element for element in self.model.elements if not element.node.inputs and not _ticks(element)]
-
-    def of_kind(self, *kinds: type) -> list[Element]:
-        return [element for element in self.model.elements if isinstance(element.node.block, kinds)]
-
-
-def _ticks(element: Element) -> bool:
-    return isinstance(element.node.block, Sampler | Function)
-
-
-def past_of(path: str) -> str:
-    return f"{path}/(past)"
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [part for part in self.model.ports if isinstance(part, kind)]
 
 
 def lower(job: Job) -> Lowered:
-    """Rewrite the job's blocks as primitives, and refuse by name those that have no such form."""
-    netlist = job.netlist
-    windows = {node.path: node.block for node in netlist.nodes.values() if is_plain(node.block, Window)}
-    rewritten = [part for node in netlist.nodes.values() for part in _rewrite(node)]
-    model = linear_model(_with_long_bank_cut(netlist.with_nodes(*rewritten)), _form)
-    for element in model.elements:
-        block, inputs = element.node.block, element.node.inputs
-        if not inputs and getattr(block, "_reads_state", False):
-            raise _refusal(element.node)
-        if inputs and not any(is_plain(block, kind) for kind in _PRIMITIVES):
-            raise _refusal(element.node)
-        if (
-            isinstance(block, Function | Sampler)
-            and getattr(block, "kernel", None)
-            and len(element.reads) > len(inputs)
-        ):
-            raise not_scalar(element.node.path)
-    return Lowered(job, model, windows, uncoupled_groups(model))
+    """Rewrite the job's parts as elements, and refuse by name those that have no such form."""
+    if reason := compiled_refusal(job.system):
+        raise ValueError(reason)
+    rewriter = _Rewriter(job.system)
+    parts = [new for part in job.system.parts for new in rewriter.rewritten(part)]
+    model = with_laws_joined(linear_model(rewriter.with_long_banks_cut(parts)))
+    return Lowered(job, model, rewriter.windows, uncoupled_groups(model))
 
 
-def not_scalar(path: str) -> ValueError:
-    return ValueError(f"the compiled engine runs {path} on scalars only; set `engine` to bdsim")
+class _Rewriter:
+    def __init__(self, system: System) -> None:
+        self.windows: dict[Lag, Linear] = {}
+        self._unused = itertools.count(sum(map(len, system.signals.values())))
 
+    def _signals(self, count: int) -> Signals:
+        return tuple(itertools.islice(self._unused, count))
 
-def _refusal(node: Node) -> ValueError:
-    return ValueError(
-        f"the compiled engine cannot run {node.path} ({type(node.block).__name__}); set `engine` to bdsim, "
-        "or give the block a state_space() or kernel() method"
-    )
+    def rewritten(self, part: Part) -> list[Part]:
+        if isinstance(part, Lag) and isinstance(window := part.block, Window):
+            past = Lag(part.path, Delay(window.tau), part.inputs, self._signals(1))
+            running = part.recast(
+                Linear, window.running_form(), window.getstate0(), inputs=part.inputs + past.outputs
+            )
+            self.windows[past] = running
+            return [past, running]
+        if isinstance(part, Opaque) and part.kernel:
+            return self._with_kernel(part, part.kernel)
+        if isinstance(part, Source) and isinstance(part.block, StaticBlock) and part.equations:
+            return [part.recast(Law, part.equations)]  # it announces no jumps, so they must be searched for
+        if isinstance(part, Law):
+            return self._clocked(part) if part.clock else self._continuous(part)
+        return [part] if isinstance(part, Linear | Lag | Source) else []
 
+    def _continuous(self, law: Law) -> list[Part]:
+        """The states go into the linear part, as integrators of their rates."""
+        equations, first = law.equations, np.array(list(law.equations.states.values()))
+        states, rates = self._signals(len(first)), self._signals(len(first))
+        parts = [self._static(law, equations.outputs, states, law.outputs)]
+        if len(first):
+            parts += [integrators := _integrators(law, rates, states, first)]
+            parts += [self._static(law, equations.changes, states, rates)]
+        if equations.projection:
+            code = sampled_kernel(replace(equations, changes=equations.projection), None)
+            parts.append(Projection(law.path, law.block, law.inputs, (), code, integrators))
+        return parts
 
-def _form(node: Node, widths: Widths) -> Form | None:
-    if isinstance(node.block, Linear):
-        return node.block.form, list(node.block.widths)
-    return describe(node.block, widths)
+    def _clocked(self, law: Law) -> list[Part]:
+        equations, first = law.equations, list(law.equations.states.values())
+        if not law.block.feedthrough and TIME not in set(symbols_in(equations.outputs)):
+            held = np.array(equations.at(equations.outputs, [], first), dtype=float)
+            return [law.recast(Sampler, sampled_kernel(equations, equations.outputs), law.clock, held)]
+        states = self._signals(len(first))
+        code = sampled_kernel(equations, numbered("x", len(first)))
+        sampler = law.recast(Sampler, code, law.clock, np.array(first), outputs=states)
+        return [sampler, self._static(law, equations.outputs, states, law.outputs)]
 
-
-def _with_long_bank_cut(netlist: Netlist) -> Netlist:
-    fed = Counter(
-        pin for node in netlist.nodes.values() for pin in node.inputs if getattr(node.block, "nstates", 0)
-    )
-    for pin, count in fed.items():
-        if count > _LONG_BANK:
-            cut = Node(f"{pin.path}/(cut {pin.port})", Cut(), (pin,))
-            netlist = netlist.rerouted(pin, Pin(cut.path)).with_nodes(cut)
-    return netlist
-
-
-def _rewrite(node: Node) -> list[Node]:
-    """The nodes that stand in for this one; the one at its own path gives its outputs."""
-    block = node.block
-    if is_plain(block, Window):
-        past = Node(past_of(node.path), Delay(block.tau), node.inputs)
-        running = Linear(block.running_form(), (1,), block.getstate0())
-        return [past, replace(node, block=running, inputs=(*node.inputs, Pin(past.path)))]
-    if form := _sampled_form(block):
-        return _sampled_linear(node, form)
-    kernel = block.kernel() if own_behaviour(block, "kernel") else stock_kernel(block)
-    if kernel is None:
-        if block.isclocked or (block.nstates and not node.inputs and not own_behaviour(block, "state_space")):
-            raise _refusal(node)
-        return []
-    if block.isclocked:
-        return [_sampled_kernel(node, kernel)]
-    return _continuous_kernel(node, kernel)
-
-
-def _sampled_form(block: Any) -> StateSpace | None:
-    """x⁺ = A x + B u and y = C x + D u of a stock sampled linear block."""
-    if not block.isclocked:
-        return None
-    one = np.eye(block.ndstates)
-    if is_plain(block, stock.ZOH):
-        return StateSpace(0 * one, one, one, 0 * one)
-    if is_plain(block, stock.Integrator_S) and block.enable is None:
-        return StateSpace(one, block.gain * block.T * one, one, 0 * one)
-    if is_plain(block, stock.Deriv_S):
-        return StateSpace(0 * one, one, -block.gain / block.T * one, block.gain / block.T * one)
-    return matrices(block) if is_plain(block, stock.LTI_SS_S) else None
-
-
-def _sampled_linear(node: Node, form: StateSpace) -> list[Node]:
-    block, order = node.block, len(form.A)
-    state = tuple(Pin(f"{node.path}/(state)", index) for index in range(order))
-
-    def static(path: str, of_state: Array, of_input: Array) -> Node:
-        matrix, inputs = (
-            (np.hstack([of_state, of_input]), state + node.inputs) if of_input.any() else (of_state, state)
+    def _static(self, law: Law, values: list, states: Signals, outputs: Signals) -> Part:
+        """A part with no state that gives these values from the law's inputs and its states' signals."""
+        equations = law.equations
+        symbols = [*numbered("u", equations.inputs), *numbered("x", len(states))]
+        if (weights := linear_weights(values, symbols)) is not None:
+            used = np.flatnonzero(weights.any(axis=0))
+            inputs = tuple((law.inputs + states)[column] for column in used)
+            return Linear(
+                law.path, law.block, inputs, outputs, StateSpace.static(weights[:, used]), np.zeros(0)
+            )
+        read = set(symbols_in(values))
+        wires = {
+            symbol: signal
+            for symbol, signal in zip(symbols, law.inputs + states, strict=True)
+            if symbol in read
+        }
+        new = dict(zip(wires, numbered("u", len(wires)), strict=True))
+        u, x = (
+            [new.get(symbol, 0.0) for symbol in part]
+            for part in (symbols[: equations.inputs], symbols[equations.inputs :])
         )
-        return Node(path, Linear(StateSpace.static(matrix), (len(matrix),)), inputs)
+        values = equations.at(values, u, x, numbered("p", len(equations.parameters)))
+        return Law(
+            law.path,
+            law.block,
+            tuple(wires.values()),
+            outputs,
+            Equations(len(wires), values, parameters=equations.parameters),
+        )
 
-    update = [static(f"{node.path}/(next)", form.A, form.B)]
-    if isinstance(block, stock.Integrator_S):
-        limits = (-np.inf if block.min is None else block.min, np.inf if block.max is None else block.max)
-        update.append(Node(f"{node.path}/(limit)", stock.Clip(*limits), (Pin(update[0].path),)))
-    sampler = Node(
-        state[0].path, Sampler(block._clock, np.array(block.getstate0(), float)), (Pin(update[-1].path),)
-    )
-    return [*update, sampler, static(node.path, form.C, form.D)]
+    def _with_kernel(self, part: Opaque, kernel: Kernel) -> list[Part]:
+        block = part.block
+        first = np.array(block.getstate0() if block.hasstate else [], dtype=float)
+        if clock := clock_of(block):
+            held = np.array(spread(block.output(0.0, [], first)))
+            kernel = replace(kernel, state=first if kernel.state is None else kernel.state)
+            return [part.recast(Sampler, kernel, clock, held)]
+        states, rates = self._signals(len(first)), self._signals(len(first))
+        # Without feedthrough the outputs ignore the inputs, so any signal may stand in for them.
+        inputs = part.inputs if not len(first) or block.feedthrough else states[:1] * block.nin
+        written = block.nout + len(first)
+        parts: list[Part] = [part.recast(Function, kernel, block.nin, 0, written, inputs=inputs + states)]
+        if len(first):
+            changes = Function(
+                part.path, block, part.inputs + states, rates, kernel, block.nin, block.nout, written
+            )
+            parts += [changes, _integrators(part, rates, states, first)]
+        return parts
+
+    def with_long_banks_cut(self, parts: list[Part]) -> list[Part]:
+        fed = Counter(s for part in parts if isinstance(part, Linear) and len(part.x0) for s in part.inputs)
+        cuts = {signal: next(self._unused) for signal, count in fed.items() if count > _LONG_BANK}
+
+        def rerouted(part: Part) -> Part:
+            if (
+                not isinstance(part, Linear)
+                or cuts.keys().isdisjoint(part.inputs)
+                or part in self.windows.values()
+            ):
+                return part
+            return replace(part, inputs=tuple(cuts.get(signal, signal) for signal in part.inputs))
+
+        return [
+            *map(rerouted, parts),
+            *(Cut("a bank's input", None, (old,), (new,)) for old, new in cuts.items()),
+        ]
 
 
-def _sampled_kernel(node: Node, kernel: Kernel) -> Node:
-    block = node.block
-    if block.feedthrough:
-        raise _refusal(node)
-    start = np.array(block.getstate0(), dtype=float)
-    held = np.hstack(block.output(0.0, [], start)).astype(float)
-    if len(held) != block.nout:
-        raise not_scalar(node.path)
-    kernel = replace(kernel, state=start if kernel.state is None else kernel.state)
-    return replace(node, block=Sampler(block._clock, held, kernel))
-
-
-def _continuous_kernel(node: Node, kernel: Kernel) -> list[Node]:
-    """The state goes into the linear part, as integrators of what the kernel gives."""
-    block, order = node.block, node.block.nstates
-    state = tuple(Pin(f"{node.path}/(state)", index) for index in range(order))
-    written = block.nout + order
-    # Without feedthrough the outputs ignore the inputs, so any signal may stand in for them.
-    inputs = node.inputs if not order or block.feedthrough else state[:1] * block.nin
-    outputs = Node(node.path, Function(kernel, block.nout, block.nin, 0, written), inputs + state)
-    if not order:
-        return [outputs]
-    rates = Node(
-        f"{node.path}/(rate)", Function(kernel, order, block.nin, block.nout, written), node.inputs + state
-    )
-    one = np.eye(order)
-    integrators = Linear(StateSpace(0 * one, one, one, 0 * one), (1,) * order, block.getstate0())
-    return [outputs, rates, Node(state[0].path, integrators, tuple(Pin(rates.path, i) for i in range(order)))]
+def _integrators(part: Part, rates: Signals, states: Signals, first: Array) -> Linear:
+    one = np.eye(len(first))
+    return Linear(part.path, part.block, rates, states, StateSpace(0 * one, one, one, 0 * one), first)

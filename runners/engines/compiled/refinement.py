@@ -7,16 +7,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from bdsim import blocks as stock
 
-from ....blocks import Delay, SwitchOn
+from ....blocks import SwitchOn
 from ....blocks.base.arrays import Array
-from ..job import DivergenceError, Job
-from .growth import GrowthWatch
+from ...system import Lag, Law, Source
+from ..guard import DivergenceError, DivergenceGuard, NotANumber
+from ..job import Job
+from .elements import Sampler
 from .lowering import Lowered, lower
-from .primitives import Function, Sampler
 from .run import Run, Unsettled
-from .sources import Source
+from .sources import Waveform
 from .timing import Timing, first_timing
 
 _LINEAR_TRIAL = 20  # periods after the last event; by then the start-up, the roughest part, is over
@@ -28,32 +28,25 @@ _CHUNK = 2**14  # samples
 
 class _Trial(NamedTuple):
     run: Run
-    watch: GrowthWatch
+    guard: DivergenceGuard
     samples: Array
 
 
 def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
     """Run the job, and yield its samples in chunks."""
     lowered = lower(job)
-    columns, first = {}, 0
-    for name, pin in job.pins.items():
-        columns[name] = slice(first, first := first + len(lowered.model.rows[pin]))
-
-    def named(samples: Array) -> dict[str, Array]:
-        return {name: samples[:, at if at.stop > at.start + 1 else at.start] for name, at in columns.items()}
-
-    checked = [index for name in job.checked for index in range(columns[name].start, columns[name].stop)]
-    run, watch, samples = _accurate_start(lowered, checked)
+    checked = [index for name in job.checked for index in job.columns[name]]
+    run, guard, samples = _accurate_start(lowered, checked)
     total, done = job.periods * job.grid + 1, len(samples)
-    yield named(samples)
+    yield job.named(samples)
     for start in range(done, total, _CHUNK):
-        yield named(watch.check(run.take(min(_CHUNK, total - start)), run.state))
+        yield job.named(guard.check(run.take(min(_CHUNK, total - start))))
 
 
 def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     """The start of the run to the accuracy asked for, and a run to go on with."""
     job = lowered.job
-    sources = [Source(element, job) for element in lowered.sources]
+    sources = [Waveform(source, job) for source in lowered.of_kind(Source)]
     count = _trial_samples(lowered, sources)
     timing = first_timing(lowered)
     trials = [_trial(lowered, sources, timing, count)]
@@ -66,7 +59,7 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
         timing = timing.halved()
         coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
         trials = [*trials[-2:], fine]
-        if isinstance(coarse, DivergenceError) and isinstance(fine, DivergenceError):
+        if isinstance(fine, DivergenceError | NotANumber) and type(coarse) is type(fine):
             raise fine
         errors.append(math.inf)
         if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
@@ -86,15 +79,15 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
 
 
 def _agrees_with_longer_step(
-    lowered: Lowered, sources: list[Source], trial: _Trial, checked: list[int]
+    lowered: Lowered, sources: list[Waveform], trial: _Trial, checked: list[int]
 ) -> bool:
     """The output grid is often finer than needed, which a doubled step shows cheaply."""
     job, timing = lowered.job, trial.run.timing
-    if timing.stride != 1 or job.grid % 2 or lowered.of_kind(Sampler, stock.Clip):
+    if timing.stride != 1 or job.grid % 2 or lowered.of_kind(Sampler) or 2 * timing.step > job.max_step:
         return False
     halved_grid = replace(lowered, job=replace(job, grid=job.grid // 2))
     seen = trial._replace(samples=trial.samples[::2])
-    coarse = _trial(halved_grid, sources, Timing(2 * timing.step, 1), len(seen.samples))
+    coarse = _trial(halved_grid, sources, Timing(2 * timing.step, 1, 2.0), len(seen.samples))
     return isinstance(coarse, _Trial) and _difference(coarse, seen, checked) <= job.accuracy / 4
 
 
@@ -104,26 +97,23 @@ def _worth_halving(errors: list[float], steps: float) -> bool:
     return len(errors) < 2 or not (stalled or len(errors) >= _MOST_HALVINGS or 2 * steps > _MOST_TRIAL_STEPS)
 
 
-def _trial(lowered: Lowered, sources: list[Source], timing: Timing, count: int) -> _Trial | RuntimeError:
-    run, watch = Run(lowered, sources, timing), GrowthWatch(lowered.job)
+def _trial(lowered: Lowered, sources: list[Waveform], timing: Timing, count: int) -> _Trial | Exception:
+    run, guard = Run(lowered, sources, timing), DivergenceGuard(lowered.job)
     try:
-        parts = [
-            watch.check(run.take(min(_CHUNK, count - done)), run.state) for done in range(0, count, _CHUNK)
-        ]
-    except (DivergenceError, Unsettled) as failure:
+        parts = [guard.check(run.take(min(_CHUNK, count - done))) for done in range(0, count, _CHUNK)]
+    except (DivergenceError, NotANumber, Unsettled) as failure:
         return failure
-    return _Trial(run, watch, np.concatenate(parts))
+    return _Trial(run, guard, np.concatenate(parts))
 
 
-def _trial_samples(lowered: Lowered, sources: list[Source]) -> int:
+def _trial_samples(lowered: Lowered, sources: list[Waveform]) -> int:
     """A linear loop shows its error early; a nonlinear one may show it at any time."""
     job = lowered.job
-    nonlinear = lowered.of_kind(stock.Clip, Function) or any(
-        e.node.block.kernel for e in lowered.of_kind(Sampler)
-    )
-    events = [e.node.block.at for e in lowered.of_kind(SwitchOn)]
+    # A source that is a `StaticBlock` runs as equations, which may do anything at any time.
+    nonlinear = not job.is_linear or len(sources) < len(job.system.of_kind(Source))
+    events = [law.block.at for law in job.system.of_kind(Law) if isinstance(law.block, SwitchOn)]
     events += [source.events[-1] for source in sources if len(source.events) and not source.repeats]
-    delay = max([0.0, *(e.node.block.tau for e in lowered.of_kind(Delay))])
+    delay = max([0.0, *(lag.block.tau for lag in lowered.of_kind(Lag))])
     periods = 2 * (max(events, default=0.0) + delay) / job.period + _LINEAR_TRIAL
     if nonlinear or not all(source.repeats or source.stationary for source in sources):
         periods = job.periods

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ....blocks.base.arrays import Array
-from .lowering import Lowered, past_of
+from .lowering import Lowered
+from .machine import EQUATIONS
 from .plan import Plan
 from .polynomials import TERMS, basis, quadrature
-from .sources import Source, SourceTable
+from .sources import SourceTable, Waveform
 from .stepper import run_steps
 from .timing import Timing, split
 
@@ -21,11 +22,13 @@ class Unsettled(RuntimeError):
 class Run:
     """`take(count)` gives the next samples: a row for each, and a column for each recorded value."""
 
-    def __init__(self, lowered: Lowered, sources: list[Source], timing: Timing) -> None:
+    def __init__(self, lowered: Lowered, sources: list[Waveform], timing: Timing) -> None:
         self.timing = timing
         self._lowered, self._plan = lowered, Plan(lowered, timing)
         self._machine = self._plan.machine
         self._sources = SourceTable(sources, lowered.job.period, timing.step)
+        kinds = self._machine.swept["kind"]
+        self._kinds = bool(len(kinds)) or None, bool((kinds != EQUATIONS).any()) or None
         self._steps = self._samples = self._renewed = 0
         self._last_step = np.zeros((0, len(self._machine.output_rows)))
 
@@ -61,12 +64,14 @@ class Run:
 
     def _step(self, count: int, recorded: int) -> Array:
         out = np.empty((recorded, len(self._machine.output_rows)))
-        taken = run_steps(self._machine, self._steps, count, *self._sources.rows(self._steps, count), out)
+        taken = run_steps(
+            self._machine, self._steps, count, *self._sources.rows(self._steps, count), out, *self._kinds
+        )
         self._steps += taken
         if taken < count:
             raise Unsettled(
-                f"the compiled engine cannot follow the loop at t = {self._steps * self.timing.step:.4g} s; "
-                "set `engine` to bdsim"
+                f"the compiled engine cannot follow the loop through {self._plan.looped_paths} at "
+                f"t = {self._steps * self.timing.step:.4g} s, where it may chatter; set `engine` to bdsim"
             )
         if (self._steps - self._renewed) * self.timing.step > _PERIODS_A_RENEWAL * self._lowered.job.period:
             self._renew_windows()
@@ -75,8 +80,9 @@ class Run:
     def _renew_windows(self) -> None:
         """Rebuild the windows' running integrals from their history, before rounding piles up in them."""
         self._renewed, step = self._steps, self.timing.step
-        for path, window in self._lowered.windows.items():
-            delay = self._machine.delays[self._plan.delay_rows[past_of(path)]]
+        for past, running in self._lowered.windows.items():
+            window = running.block
+            delay = self._machine.delays[self._plan.delay_rows[past]]
             whole, fraction = split(window.tau, step)
             state = 0.0
             for ages, start in ((np.arange(1, whole + 1), 0.0), (np.array([whole + 1]), 1 - fraction)):
@@ -84,4 +90,4 @@ class Run:
                 terms = self._machine.rings[delay["ring"] + ((self._steps - ages) & delay["mask"]), :TERMS]
                 weighted = terms @ basis(positions).T * projection[0] * step
                 state += window.basis(((ages[:, None] - positions) * step).ravel()) @ weighted.ravel()
-            self.state[self._lowered.model.states[path]] = state
+            self.state[self._lowered.model.states[running]] = state

@@ -1,21 +1,22 @@
 """The sources' polynomials, step by step. NumPy makes them ahead of the stepper."""
 
-import copy
 import math
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from bdsim import blocks as stock
 from scipy.linalg import block_diag
 
-from ....blocks import Harmonics, Noise
+from ....blocks import Harmonics, Noise, Trace
 from ....blocks.base.arrays import Array
-from ....blocks.base.protocols import is_plain, own_behaviour
-from ...linear import Element
+from ....blocks.base.protocols import own_behaviour
+from ....blocks.base.symbolic.equations import TIME, numbered, spread
+from ....diagrams.internals import unwired_copy
+from ...code.native import Native, native
+from ...code.statements import Assign
+from ...system import Source
 from ..job import Job
-from .lowering import not_scalar
-from .polynomials import NODES, PROJECTION, TERMS, WIDTH, quadrature
+from .polynomials import NODES, PROJECTION, TERMS, quadrature
 from .timing import split
 
 _STATIONARY = (Harmonics, Noise, stock.Step, stock.Ramp, stock.Piecewise, stock.Time)
@@ -24,8 +25,8 @@ _LATE = 1 + 1e-15 * (_POSITIONS == 0)  # on a jump, the start value is the one a
 _TO_POLYNOMIAL = block_diag(PROJECTION.T, 1.0)
 
 
-class Source:
-    """One source block.
+class Waveform:
+    """One source over a job's run.
 
     Attributes:
         repeats: Whether it is the same in every period of the job.
@@ -34,26 +35,40 @@ class Source:
         events: The times at which it says that it jumps or kinks.
     """
 
-    def __init__(self, element: Element, job: Job) -> None:
-        self._block, self._width = copy.copy(element.node.block), len(element.drives)
-        self._path, self._end = element.node.path, job.periods * job.period
-        self.repeats = _repeats(self._block, job.period)
-        self.speeds_up = getattr(self._block, "acceleration", 0) > 0
-        self.stationary = isinstance(self._block, _STATIONARY) and not self.speeds_up
-        events: list[float] = []
-        if not own_behaviour(self._block, "signal"):
+    def __init__(self, source: Source, job: Job) -> None:
+        self._source, self._end = source, job.periods * job.period
+        self._block = block = unwired_copy(source.block)
+        cycles = job.period / source.period if source.period else 0.0
+        self.repeats = source.period is not None and math.isclose(cycles, round(cycles), rel_tol=1e-15)
+        self.speeds_up = getattr(block, "acceleration", 0) > 0
+        self.stationary = isinstance(block, _STATIONARY) and not self.speeds_up
+        events = list(source.knots)
+        if not own_behaviour(block, "signal"):
             horizon = 2 * job.period if self.repeats else self._end
-            self._block.start(SimpleNamespace(tf=horizon, declare_event=lambda block, t: events.append(t)))
-        if events and isinstance(self._block, stock.WaveForm):  # it leaves out the edges before its phase
-            events += [t - 1 / self._block._hz for t in events[:2]]
+            try:
+                block.start(
+                    SimpleNamespace(tf=horizon * (1 - 1e-13), declare_event=lambda block, t: events.append(t))
+                )
+            except ValueError as error:
+                raise ValueError(f"block {source.path}: {error}") from error
+        if events and source.period:  # a WAVEFORM leaves out the edges before its phase
+            events += [t - source.period for t in events[:2]]
         self.events = np.unique([t for t in events if 0 < t < self._end])
+        self._code: Native | None = None
+        # For one period NumPy is quicker than compiling, and a recording's own spline says when it has ended.
+        by_numpy = own_behaviour(block, "signal") and (self.repeats or isinstance(block, Trace))
+        if (equations := source.equations) and source.period != 0 and not by_numpy:
+            outputs = numbered("y", len(source.outputs))
+            values = dict(zip(outputs, equations.at(equations.outputs, [], []), strict=True))
+            self._code = native([Assign(values)], [TIME], outputs, lanes=TERMS)
 
     def polynomials(self, first: int, count: int, step: float) -> Array:
         """A row for each of `count` steps, with `WIDTH` columns for each of the source's values."""
         starts = (first + np.arange(count)) * step
-        times = starts[:, None] * _LATE + step * _POSITIONS
-        values = self._values(times).transpose(0, 2, 1)
-        table = (values.reshape(-1, WIDTH) @ _TO_POLYNOMIAL).reshape(values.shape)
+        values = self._values(starts * _LATE[:, None] + step * _POSITIONS[:, None])
+        table = np.einsum("kj,ksv->jsv", _TO_POLYNOMIAL, values).transpose(
+            1, 2, 0
+        )  # BLAS would wake its threads
         edges: dict[int, list[float]] = {}
         for t in self.events[(self.events > starts[0]) & (self.events < starts[-1] + step)].tolist():
             index, fraction = split(t, step)
@@ -65,31 +80,29 @@ class Source:
         return table.reshape(count, -1)
 
     def _values(self, times: Array) -> Array:
-        flat = np.minimum(times.ravel(), self._end)
-        if own_behaviour(self._block, "signal"):
+        flat, width = np.minimum(times.ravel(), self._end), len(self._source.outputs)
+        if code := self._code:
+            padded = np.resize(flat, -(-len(flat) // TERMS) * TERMS) if len(flat) % TERMS else flat
+            values = np.empty((len(padded) // TERMS, width, TERMS))
+            code.many(len(values), padded.ctypes.data, None, code.parameters.ctypes.data, values.ctypes.data)
+            values = values.transpose(0, 2, 1).reshape(-1, width)[: len(flat)]
+        elif self._source.period == 0:
+            values = np.tile(spread(self._block.output(0.0, [], None)), (len(flat), 1))
+        elif own_behaviour(self._block, "signal"):
             values = np.asarray(self._block.signal(flat), dtype=float)
-        elif is_plain(self._block, stock.Constant):
-            values = np.full((flat.size, self._width), np.ravel(self._block.value), dtype=float)
         else:
-            values = np.array([self._block.output(t, [], None) for t in flat.tolist()], dtype=float)
-        if values.size != flat.size * self._width:
-            raise not_scalar(self._path)
-        return values.reshape(*times.shape, self._width)
-
-
-def _repeats(block: Any, period: float) -> bool:
-    if is_plain(block, stock.Constant):
-        return True
-    own = 1 / block._hz if is_plain(block, stock.WaveForm) else getattr(block, "period", None)
-    if not own or not (is_plain(block, stock.WaveForm) or own_behaviour(block, "signal")):
-        return False
-    return math.isclose(period / own, round(period / own), rel_tol=1e-15)
+            values = np.array([spread(self._block.output(t, [], None)) for t in flat.tolist()], dtype=float)
+        if values.size != flat.size * width:
+            raise ValueError(
+                f"{self._source} does not give {width} value(s) for each time; set `engine` to bdsim"
+            )
+        return values.reshape(*times.shape, width)
 
 
 class SourceTable:
     """Every source side by side, at one step. Those that repeat are evaluated for one period only."""
 
-    def __init__(self, sources: list[Source], period: float, step: float) -> None:
+    def __init__(self, sources: list[Waveform], period: float, step: float) -> None:
         self._sources, self._step = sources, step
         self._cycle, fraction = split(period, step)
         self._periods = [
@@ -97,7 +110,9 @@ class SourceTable:
             for source in sources
         ]
         once = [table for table in self._periods if table is not None]
-        self._cyclic = np.hstack(once or [np.zeros((1, 0))]) if len(once) == len(sources) else None
+        self._cyclic = (
+            np.hstack(once or [np.zeros((1, 0))]).copy(order="C") if len(once) == len(sources) else None
+        )
 
     def rows(self, first: int, count: int) -> tuple[Array, int]:
         """A table, and the row of step `first`; the stepper wraps round at the table's end."""
@@ -106,7 +121,7 @@ class SourceTable:
         parts = [
             source.polynomials(first, count, self._step)
             if table is None
-            else table.take(np.arange(first, first + count), axis=0, mode="wrap")
+            else np.resize(np.roll(table, -first, axis=0), (count, table.shape[1]))
             for source, table in zip(self._sources, self._periods, strict=True)
         ]
-        return np.hstack(parts), 0
+        return np.ascontiguousarray(np.hstack(parts)), 0

@@ -1,68 +1,55 @@
 """The inner loop, compiled by Numba and cached on disk. `plan` fills the arrays that it works on."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
-from numba import njit
+from typing import Any
 
 from ....blocks.base.arrays import Array
-from .pointers import call
-from .polynomials import NODES, PROJECTION, TERMS, WIDTH, basis, moved, quadrature
-from .product import LANES, multiply
-
-CUT, SHORT_DELAY, GATE, CLIP, FUNCTION = range(5)
-
-DELAY = np.dtype([(name, "i8") for name in ("read", "port", "lag", "ring", "mask", "matrix")])
-"""One channel of a delay: `lag` whole steps, and the fraction in `matrices[matrix]` (−1: none)."""
-
-ELEMENT = np.dtype(
-    [(name, "i8") for name in ("kind", "read", "reads", "port", "ports", "index", "every")]
-    + [(name, "i8") for name in ("address", "parameters", "state", "first")]
-    + [("low", "f8"), ("high", "f8")]
+from .machine import (
+    BEFORE,
+    CHOICES,
+    CUT,
+    EQUATIONS,
+    EXCESS,
+    FUNCTION,
+    INPUTS,
+    OUTPUTS,
+    PEAKS,
+    PROJECTION_OF_STATES,
+    SHORT_DELAY,
+    TERMS_IN,
+    Machine,
+    cached,
+    inlined,
 )
-"""Any other element. `index` is a short delay's row, a gate's step, or a sampler's first tick."""
+from .pointers import call
+from .polynomials import NODES, TERMS, WIDTH, moved
+from .product import LANES, multiply
+from .switching import first_change, integrate_pieces
 
-MAX_SWEEPS = 40
-_AT_NODES = basis(NODES)
-_FINE_NODES, _FINE_PROJECTION = quadrature(np.linspace(0, 1, 17))
-_AT_FINE_NODES = basis(_FINE_NODES)
 _ONWARD = moved(0, 1, 1)
-
-# Nothing here allocates, and counting references to the arrays would cost more than the arithmetic.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-_INLINE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_inlined = njit(**_INLINE, **_OPTIONS)
+_MOST_SWEEPS = 40
+_LATE = 1 + 1e-15  # on a jump, the value at a step's start is the one after it
 
 
-class Machine(NamedTuple):
-    """`z` is [state, each port's polynomial]. The step matrix takes it to [next state, polynomials read]."""
+@cached
+def run_steps(
+    m: Machine,
+    first: int,
+    count: int,
+    sources: Array,
+    row: int,
+    out: Array,
+    swept: bool | None,
+    plain: bool | None,
+) -> int:
+    """Take `count` steps and record the outputs; return how many were taken before the sweeps failed.
 
-    step: float
-    order: int
-    stride: int
-    output_rows: Any
-    tolerance: float  # of the sweeps over elements that feed each other; 0 when one sweep is exact
-    z: Array
-    result: Array
-    panels: Array  # the rows of the step matrix that every step needs; none if they are sparse
-    row_starts: Any
-    columns: Any
-    entries: Array
-    source_ports: Any
-    delays: Any
-    instants: Any
-    samplers: Any
-    matrices: Array
-    rings: Array
-    memory: Array  # the kernels' parameters and states
-    peaks: Array
-    scratch: Array
-
-
-@njit(cache=True, **_OPTIONS)
-def run_steps(m: Machine, first: int, count: int, sources: Array, row: int, out: Array) -> int:
-    """Take `count` steps and record the outputs; return how many were taken before the sweeps failed."""
+    `swept` is None if no element is swept, and `plain` if all those are equations. Numba then leaves out their
+    code, which shortens the first run's wait.
+    """
     recorded, due = 0, -first % max(m.stride, 1)
+    starts = False
+    for index in range(len(m.swept)):
+        starts = starts or m.swept[index].starts > 0
     for n in range(first, first + count):
         for index in range(len(m.source_ports)):
             for k in range(WIDTH):
@@ -70,15 +57,16 @@ def run_steps(m: Machine, first: int, count: int, sources: Array, row: int, out:
         row = row + 1 if row + 1 < len(sources) else 0
         for index in range(len(m.delays)):
             _play(m, m.delays[index], n, TERMS if m.delays[index].lag == 0 else 0)
-        if len(m.instants):
-            _start_values(m, n)
-        if m.stride and due == 0:
-            _record(m, out[recorded])
-            recorded, due = recorded + 1, m.stride
+        for after_tick in range(2):
+            if swept is not None and starts:
+                _start_values(m, n)
+            if not after_tick and m.stride and due == 0:
+                _record(m, out[recorded])
+                recorded, due = recorded + 1, m.stride
+            if after_tick or not _tick(m, n):
+                break
         due -= 1
-        if len(m.samplers) and _tick(m, n):
-            _start_values(m, n)
-        if len(m.instants) and not _solve(m, n):
+        if swept is not None and not _solve(m, n, plain):
             return n - first
         if not m.stride:
             _record(m, out[n - first])
@@ -86,7 +74,7 @@ def run_steps(m: Machine, first: int, count: int, sources: Array, row: int, out:
     return count
 
 
-@_inlined
+@inlined
 def _row(m: Machine, row: int) -> float:
     total = 0.0
     for at in range(m.row_starts[row], m.row_starts[row + 1]):
@@ -94,18 +82,20 @@ def _row(m: Machine, row: int) -> float:
     return total
 
 
-@_inlined
+@inlined
 def _record(m: Machine, out: Array) -> None:
     for index in range(len(m.output_rows)):
         out[index] = _row(m, m.output_rows[index])
 
 
-@_inlined
+@inlined
 def _advance(m: Machine, n: int) -> None:
     z, result = m.z, m.result
     if len(m.panels):
         for panel in range(len(m.panels)):
             multiply(m.panels[panel], z, result[panel * LANES :])
+    elif m.advance_code:
+        call(m.advance_code, 0.0, m.memory[m.advance_entries :], result, z, result)
     else:
         for i in range(len(result)):
             result[i] = _row(m, i)
@@ -118,7 +108,7 @@ def _advance(m: Machine, n: int) -> None:
             m.rings[delay.ring + (n & delay.mask), k] = result[delay.read + k]
 
 
-@_inlined
+@inlined
 def _play(m: Machine, delay: Any, n: int, first_term: int) -> None:
     newer = delay.ring + ((n - delay.lag) & delay.mask)
     older = delay.ring + ((n - delay.lag - 1) & delay.mask)
@@ -131,28 +121,34 @@ def _play(m: Machine, delay: Any, n: int, first_term: int) -> None:
         m.z[delay.port + i] = value
 
 
-@_inlined
+@inlined
 def _start_values(m: Machine, n: int) -> None:
     """Each element's exact output at the start of the step."""
-    inputs, outputs = m.scratch[0], m.scratch[1]
-    for index in range(len(m.instants)):
-        e = m.instants[index]
+    inputs, outputs, t = m.scratch[INPUTS], m.scratch[OUTPUTS], n * m.step * _LATE
+    for index in range(len(m.swept)):
+        e = m.swept[index]
+        if not e.starts or e.kind == SHORT_DELAY:
+            continue
+        lanes, first = (TERMS, 2) if e.kind == EQUATIONS else (1, 0)
+        for lane in range(TERMS):
+            inputs[lane] = t
         for i in range(e.reads):
-            inputs[i] = _row(m, e.read + i * WIDTH + TERMS)
-        if e.kind == FUNCTION:
-            call(e.address, n * m.step, inputs, inputs[e.state :], m.memory[e.parameters :], outputs)
-            for i in range(e.ports):
-                m.z[e.port + i * WIDTH + TERMS] = outputs[e.first + i]
-        elif e.kind == GATE:
-            m.z[e.port + TERMS] = inputs[0] if n >= e.index + (e.first >= 0) else 0.0
-        elif e.kind != SHORT_DELAY:
-            m.z[e.port + TERMS] = min(max(inputs[0], e.low), e.high)
+            value = _row(m, e.read + i * WIDTH + TERMS)
+            for lane in range(lanes):
+                inputs[(first + i) * lanes + lane] = value
+        if e.kind == EQUATIONS:
+            call(e.address, t, inputs, outputs, m.memory[e.parameters :], m.memory[e.marks :])
+        elif e.kind == FUNCTION:
+            call(e.address, t, inputs, inputs[e.state :], m.memory[e.parameters :], outputs)
+        for i in range(e.ports):
+            value = outputs[i * WIDTH if e.kind == EQUATIONS else e.first + i]
+            m.z[e.port + i * WIDTH + TERMS] = inputs[0] if e.kind == CUT else value
 
 
-@_inlined
+@inlined
 def _tick(m: Machine, n: int) -> bool:
     """Run the samplers that are due. All read the values from before the tick."""
-    inputs, outputs = m.scratch[0], m.scratch[1]
+    inputs, outputs = m.scratch[INPUTS], m.scratch[OUTPUTS]
     ticked = False
     for index in range(len(m.samplers)):
         e = m.samplers[index]
@@ -160,10 +156,10 @@ def _tick(m: Machine, n: int) -> bool:
             ticked = True
             for i in range(e.reads):
                 inputs[i] = _row(m, e.read + i * WIDTH + TERMS)
-            if e.address:
-                call(e.address, n * m.step, inputs, m.memory[e.state :], m.memory[e.parameters :], outputs)
+            state = m.z[e.state :] if e.kind == PROJECTION_OF_STATES else m.memory[e.state :]
+            call(e.address, n * m.step, inputs, state, m.memory[e.parameters :], outputs)
             for i in range(e.ports):
-                m.z[e.port + i * WIDTH] = outputs[i] if e.address else inputs[i]
+                m.z[e.port + i * WIDTH] = outputs[i]
     for index in range(len(m.samplers) if ticked else 0):
         e = m.samplers[index]
         for i in range(e.ports):
@@ -171,91 +167,98 @@ def _tick(m: Machine, n: int) -> bool:
     return ticked
 
 
-@_inlined
-def _solve(m: Machine, n: int) -> bool:
-    """Each element's polynomial over the step, by sweeps until they agree with the linear part."""
-    if m.tolerance:
-        _extrapolate(m)
-    before = m.scratch[2]
-    for _ in range(MAX_SWEEPS):
+@inlined
+def _solve(m: Machine, n: int, plain: bool | None) -> bool:
+    """Each element's cubic over the step, by Picard iteration from the last step's, carried on."""
+    for index in range(len(m.swept) if m.tolerance else 0):
+        e = m.swept[index]
+        if e.guess_code:
+            call(e.guess_code, 0.0, m.memory[e.guess_entries :], m.z[e.port :], m.z[e.port :], m.result)
+        for i in range(0 if e.guess_code else TERMS):
+            for k in range(i + 1, TERMS):
+                m.z[e.port + i] += _ONWARD[i, k] * m.z[e.port + k]
+    tolerance, in_pieces = m.tolerance, False
+    for sweep in range(_MOST_SWEEPS):
         settled = True
-        for index in range(len(m.instants)):
-            e = m.instants[index]
-            for i in range(e.ports * WIDTH):
-                before[i] = m.z[e.port + i]
-            _evaluate(m, e, n)
-            change = 0.0
-            for i in range(e.ports * WIDTH):
-                change = max(change, abs(m.z[e.port + i] - before[i]))
-                m.peaks[index] = max(m.peaks[index], abs(m.z[e.port + i]))
-            settled = settled and not change > m.tolerance * m.peaks[index]
-        if settled or not m.tolerance:
+        for index in range(len(m.swept)):
+            e = m.swept[index]
+            compared = in_pieces or e.kind != EQUATIONS
+            for at in range(e.ports * WIDTH if compared else 0):
+                m.scratch[BEFORE, at] = m.z[e.port + at]
+            still = True
+            if e.kind == EQUATIONS:
+                still = _equations(m, e, n, tolerance) or not tolerance
+                # The step's ends are checked for a switch only once the nodes have settled, or show one.
+                if e.index and (
+                    still
+                    or in_pieces
+                    or first_change(m.memory, e, m.memory[e.marks + CHOICES * TERMS]) < TERMS
+                ):
+                    in_pieces |= integrate_pieces(m.z, m.memory, m.scratch, m.step, e, n)
+            elif plain is not None:
+                _evaluate(m, e, n)
+            settled &= _unchanged(m, e, tolerance) if compared else still and not in_pieces
+        if settled or not tolerance:
             return True
+        if sweep > _MOST_SWEEPS - 10:
+            tolerance *= 2  # an output that is only rounding errors may never be still
     return False
 
 
-@_inlined
-def _extrapolate(m: Machine) -> None:
-    for index in range(len(m.instants)):
-        e = m.instants[index]
-        for port in range(e.port, e.port + e.ports * WIDTH, WIDTH):
-            for i in range(TERMS):
-                for k in range(i + 1, TERMS):
-                    m.z[port + i] += _ONWARD[i, k] * m.z[port + k]
+@inlined
+def _equations(m: Machine, e: Any, n: int, tolerance: float) -> bool:
+    """Evaluate equations at the nodes, and say whether their outputs have stayed within the tolerance."""
+    inputs = m.scratch[INPUTS]
+    for node in range(TERMS):
+        inputs[node], inputs[TERMS + node] = (n + NODES[node]) * m.step, tolerance
+    call(e.read_code, 0.0, m.memory[e.read_entries :], inputs[2 * TERMS :], m.z, m.result)
+    call(e.address, 0.0, inputs, m.z[e.port :], m.memory[e.parameters :], m.memory[e.marks :])
+    still = True
+    for node in range(TERMS):
+        still &= not m.memory[e.marks + EXCESS * TERMS + node] > 0
+    return still
 
 
-@_inlined
+@inlined
 def _evaluate(m: Machine, e: Any, n: int) -> None:
-    terms = m.scratch[3]
-    for i in range(e.reads):
+    if e.kind == CUT:
         for k in range(TERMS):
-            terms[i * TERMS + k] = _row(m, e.read + i * WIDTH + k)
-    if e.kind == FUNCTION:
-        _function(m, e, n, terms)
+            m.z[e.port + k] = _row(m, e.read + k)
     elif e.kind == SHORT_DELAY:
         delay = m.delays[e.index]
         for k in range(TERMS):
-            m.rings[delay.ring + (n & delay.mask), k] = terms[k]
+            m.rings[delay.ring + (n & delay.mask), k] = _row(m, e.read + k)
         _play(m, delay, n, 0)
-    elif e.kind == GATE and n <= e.index - (e.first < 0):
-        for i in range(TERMS):
-            m.z[e.port + i] = 0.0
-            for k in range(TERMS if n == e.index else 0):
-                m.z[e.port + i] += m.matrices[e.first, i, k] * terms[k]
     else:
-        _clip(m.z[e.port :], terms, e.low, e.high)
+        _function(m, e, n)
 
 
-@_inlined
-def _clip(out: Array, terms: Array, low: float, high: float) -> None:
-    swing = 0.0
-    for k in range(1, TERMS):
-        swing += abs(terms[k])
-    inside = not (terms[0] - swing < low or terms[0] + swing > high)
-    for k in range(TERMS):
-        out[k] = terms[k] if inside else 0.0
-    if terms[0] + swing <= low or terms[0] - swing >= high:
-        out[0] = min(max(terms[0], low), high)
-    elif not inside:
-        for node in range(len(_FINE_NODES)):
-            value = 0.0
-            for k in range(TERMS):
-                value += _AT_FINE_NODES[node, k] * terms[k]
-            for k in range(TERMS):
-                out[k] += _FINE_PROJECTION[k, node] * min(max(value, low), high)
+@inlined
+def _unchanged(m: Machine, e: Any, tolerance: float) -> bool:
+    before, still = m.scratch[BEFORE], True
+    for i in range(e.ports):
+        peak, change = m.memory[e.marks + (PEAKS + i) * TERMS], 0.0
+        for at in range(i * WIDTH, i * WIDTH + TERMS):
+            peak, change = max(peak, abs(m.z[e.port + at])), max(change, abs(m.z[e.port + at] - before[at]))
+        m.memory[e.marks + (PEAKS + i) * TERMS] = peak
+        still &= not change > tolerance * peak
+    return still
 
 
-@_inlined
-def _function(m: Machine, e: Any, n: int, terms: Array) -> None:
-    inputs, outputs = m.scratch[0], m.scratch[1]
+@inlined
+def _function(m: Machine, e: Any, n: int) -> None:
+    inputs, outputs, at_nodes = m.scratch[INPUTS], m.scratch[OUTPUTS], m.scratch[TERMS_IN]
+    call(e.read_code, 0.0, m.memory[e.read_entries :], at_nodes, m.z, m.result)
     for node in range(TERMS):
         for i in range(e.reads):
-            inputs[i] = 0.0
-            for k in range(TERMS):
-                inputs[i] += _AT_NODES[node, k] * terms[i * TERMS + k]
-        t = (n + NODES[node]) * m.step
-        call(e.address, t, inputs, inputs[e.state :], m.memory[e.parameters :], outputs)
+            inputs[i] = at_nodes[i * TERMS + node]
+        call(
+            e.address,
+            (n + NODES[node]) * m.step,
+            inputs,
+            inputs[e.state :],
+            m.memory[e.parameters :],
+            outputs,
+        )
         for i in range(e.ports):
-            for k in range(TERMS):
-                at = e.port + i * WIDTH + k
-                m.z[at] = (m.z[at] if node else 0.0) + PROJECTION[k, node] * outputs[e.first + i]
+            m.z[e.port + i * WIDTH + node] = outputs[e.first + i]

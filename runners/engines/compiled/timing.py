@@ -5,8 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..job import highest_harmonic
+from .elements import Sampler
 from .lowering import Lowered
-from .primitives import Sampler
 
 _FEWEST_STEPS = 32  # a period
 _STEPS_A_CYCLE = 2  # of a source's highest harmonic
@@ -17,9 +17,10 @@ class Timing(NamedTuple):
 
     step: float
     stride: int
+    coarseness: float = 1.0  # the step over the first one tried
 
     def halved(self) -> "Timing":
-        return Timing(self.step / 2, 2 * self.stride)
+        return Timing(self.step / 2, 2 * self.stride, self.coarseness / 2)
 
 
 def first_timing(lowered: Lowered) -> Timing:
@@ -28,9 +29,9 @@ def first_timing(lowered: Lowered) -> Timing:
     if (tick := _common_tick(lowered)) is not None:
         shared = _common_step(tick, job.interval, 8)
         step, on_grid = shared or tick, shared is not None
-    highest = highest_harmonic(job.netlist.nodes.values(), job.omega, job.periods * job.period)
+    highest = highest_harmonic(job.system.netlist.nodes.values(), job.omega, job.periods * job.period)
     longest = job.period / max(_FEWEST_STEPS, _STEPS_A_CYCLE * highest)
-    step /= math.ceil(step / longest - 1e-9)
+    step /= math.ceil(step / min(longest, job.max_step) - 1e-9)
     return Timing(step, round(job.interval / step) if on_grid else 0)
 
 
@@ -45,12 +46,12 @@ def split(time: float, step: float) -> tuple[int, float]:
 def _common_tick(lowered: Lowered) -> float | None:
     tick = None
     for element in lowered.of_kind(Sampler):
-        clock = element.node.block.clock
+        clock = element.clock
         for time in filter(None, (clock.T, abs(clock.offset))):
             tick = time if tick is None else _common_step(tick, time, 1000)
             if tick is None:
                 raise ValueError(
-                    f"the clock of {element.node.path.removesuffix('/(state)')} shares no step with another "
+                    f"the clock of {element.path} shares no step with another "
                     "clock or its own offset; make their ratios simple, or set `engine` to bdsim"
                 )
     return tick

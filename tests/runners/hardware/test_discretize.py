@@ -167,12 +167,12 @@ def test_step_process_and_reset_agree():
 def test_named_signals_can_be_read():
     def scaled(add, x):
         integral = add(H0(1, 1.0, onames=["integral"]), add(Gain(2.0, onames=["twice"]), x))
-        add(stock.Clip(onames=["unused"]), x)
+        add(stock.Clip(max=1.5, onames=["aside"]), x)
         return add(Gain(3.0, onames=["u"]), integral)
 
     sampled = discretize(wiring(scaled), 10)
     sampled.process([0.0, 1.0, 2.0])  # x = 10t
-    assert sampled.signals == pytest.approx({"twice": 4, "integral": 0.4, "u": 1.2})
+    assert sampled.signals == pytest.approx({"twice": 4, "integral": 0.4, "u": 1.2, "aside": 1.5})
 
 
 @pytest.mark.parametrize(

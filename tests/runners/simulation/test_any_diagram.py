@@ -15,6 +15,7 @@ from untilt.diagrams.netlist import flatten
 from untilt.runners import DivergenceError, simulate
 from untilt.runners.engines.bdsim.jacobian import constant_jacobian
 from untilt.runners.engines.bdsim.lean_diagram import LeanDiagram
+from untilt.runners.system import lower
 
 
 def with_sine():
@@ -58,11 +59,11 @@ def test_the_jacobian_equals_the_diagrams_differences(variant):
         return bd.deriv(0.0)
 
     columns = [rates(unit) - rates(0 * unit) for unit in np.eye(bd.nstates)]
-    assert_allclose(constant_jacobian(netlist), np.transpose(columns), rtol=0, atol=1e-12)
+    assert_allclose(constant_jacobian(lower(netlist).parts), np.transpose(columns), rtol=0, atol=1e-12)
 
 
 def test_a_nonlinear_block_in_a_loop_has_no_constant_jacobian():
-    assert constant_jacobian(flatten(mixed_diagram())) is None
+    assert constant_jacobian(lower(flatten(mixed_diagram())).parts) is None
 
 
 def test_a_nonlinear_loop():

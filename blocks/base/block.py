@@ -1,0 +1,235 @@
+"""Blocks that state their equations once. bdsim runs them on numbers, and the other runners on symbols."""
+
+import dis
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import make_dataclass
+from functools import cache
+from types import MappingProxyType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+from bdsim.components import Clock, ContinuousBlock, FunctionBlock, SampledBlock
+
+from .arguments import KeepsArguments
+from .arrays import Array
+from .protocols import Kernel, StateSpace
+from .symbolic.equations import (
+    TIME,
+    Equations,
+    Shape,
+    gathered,
+    input_symbols,
+    numbered,
+    on_every_path,
+    shape_of,
+    size_of,
+    spread,
+)
+from .symbolic.expressions import Value, symbols_in
+from .symbolic.isolation import ReadOnly
+from .symbolic.vectors import as_vector
+
+States = SimpleNamespace
+"""A block's states by name: numbers under bdsim, and expressions elsewhere."""
+
+
+class EquationBlock(KeepsArguments):
+    """What the three kinds share. A subclass sets `nin` and `nout` if they are not 1.
+
+    Attributes:
+        states: Each state's first value by its name: a number, a complex number or an array.
+        tunable: The attributes, real numbers, that firmware may change while it runs.
+    """
+
+    nin = nout = 1
+    states: Mapping[str, Any] = MappingProxyType({})
+    tunable: Sequence[str] = ()
+    _layout: Sequence[tuple[str, tuple[int, ...], bool]] = ()  # name, shape, and whether complex
+    _names: tuple[str, ...] = ()
+    _scalar_states = True
+
+    def outputs(self, t: float, u: Any, x: States) -> list[Any]:
+        """One value for each output port, from the time, the inputs and the states."""
+        raise NotImplementedError(f"{type(self).__name__} must define outputs(self, t, u, x)")
+
+    def _changes(self, t: float, u: Any, x: States) -> Mapping[str, Any]:
+        return {}
+
+    def output(self, t: float, u: Any, x: Array | None) -> list[Any]:
+        values = self.outputs(
+            t, u, self._named((x.tolist() if type(x) is np.ndarray else x) if self._names else ())
+        )
+        return values if type(values) is list else list(values) if type(values) is tuple else [values]
+
+    def equations(self, shapes: Sequence[Shape] | None = None) -> tuple[Equations, list[Shape]]:
+        """The equations for inputs of these shapes, scalars by default, and the shapes of the outputs."""
+        shapes = [()] * self.nin if shapes is None else shapes
+        outputs, output_shapes = self._traced_outputs(shapes)
+        changes = on_every_path(lambda: spread(self._packed(self._on_symbols("_changes", shapes))))
+        first: Any = self.getstate0().tolist() if self.states else []  # type: ignore[attr-defined]
+        states = dict(zip(self._state_labels(), first, strict=True))
+        parameters = {name: float(getattr(self, name)) for name in self.tunable}
+        return Equations(sum(map(size_of, shapes)), outputs, states, changes, parameters), output_shapes
+
+    def state_space(self) -> StateSpace:
+        """A, B, C and D of a linear block."""
+        if (form := self.equations()[0].linear_form()) is None:
+            raise ValueError(f"{type(self).__name__} is not linear, so it has no state space")
+        return form
+
+    def kernel(self) -> Kernel:
+        """The equations as a Python function with the arguments of a `Kernel`'s."""
+
+        def function(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
+            changes = self._changed(t, u, x) if self.states else []
+            if isinstance(self, SampledBlock):
+                x[:], changes = changes, []
+            for index, value in enumerate([*self.output(t, u, x), *changes]):
+                y[index] = value
+
+        return Kernel(function)
+
+    def _on_symbols(self, method: str, shapes: Sequence[Shape]) -> Any:
+        stand_in = ReadOnly(self, dict(zip(self.tunable, numbered("p", len(self.tunable)), strict=True)))
+        x = self._named(numbered("x", len(self._state_labels())), as_vector)
+        return getattr(stand_in, method)(TIME, input_symbols(shapes), x)
+
+    def _traced_outputs(self, shapes: Sequence[Shape]) -> tuple[list[Value], list[Shape]]:
+        found: list[Shape] = []
+
+        def run() -> list[Value]:
+            values = self._on_symbols("outputs", shapes)
+            values = values if isinstance(values, list | tuple) else [values]
+            found[:] = map(shape_of, values)
+            return spread(values)
+
+        return on_every_path(run), found
+
+    def _prepare(self, blockargs: dict[str, Any]) -> dict[str, Any]:
+        """bdsim's keywords for a block with states."""
+        self._layout = [
+            (name, (a := np.asarray(v)).shape, a.dtype.kind == "c") for name, v in self.states.items()
+        ]
+        self._names = tuple(self.states)
+        self._scalar_states = not any(shape or is_complex for _, shape, is_complex in self._layout)
+        first = self._packed(self.states)
+        if not first:
+            raise ValueError(f"{type(self).__name__} needs `states`, a dict from names to first values")
+        if blockargs.get("x0") is not None and np.size(blockargs["x0"]) != len(first):
+            raise ValueError(f"`x0` must hold {len(first)} numbers: {', '.join(self._state_labels())}")
+        feedthrough = _mentions_inputs(type(self).outputs) and self._reads_inputs(first)
+        usual = {"nin": self.nin, "nout": self.nout, "feedthrough": feedthrough}
+        return usual | blockargs | ({"x0": first} if blockargs.get("x0") is None else {})
+
+    def _reads_inputs(self, first: list[float]) -> bool:
+        with suppress(Exception):  # it may take vectors, or run under bdsim alone
+            return not set(symbols_in(self._traced_outputs([()] * self.nin)[0])).isdisjoint(
+                numbered("u", self.nin)
+            )
+        try:
+            self.outputs(0.0, None, self._named(first))
+        except Exception:
+            return True
+        return False
+
+    def _state_labels(self) -> list[str]:
+        return [
+            name + "".join(f"_{at}" for at in index) + part
+            for name, shape, is_complex in self._layout
+            for index in np.ndindex(shape)
+            for part in (("_real", "_imag") if is_complex else ("",))
+        ]
+
+    def _named(self, values: Sequence[Any], make: Any = np.array) -> States:
+        if self._scalar_states:
+            return _record(self._names)(*values)
+        reals: Iterator[Any] = iter(values)
+        phasors = (real + 1j * next(reals) for real in reals)
+        return States(**{n: gathered(shape, phasors if c else reals, make) for n, shape, c in self._layout})
+
+    def _packed(self, named: Mapping[str, Any]) -> list[Any]:
+        if self._scalar_states and tuple(named) == self._names:
+            return list(named.values())
+        if named.keys() != self.states.keys():
+            raise ValueError(
+                f"the states are {', '.join(self.states)}, but values came for {', '.join(named)}"
+            )
+        return [
+            part
+            for name, shape, is_complex in self._layout
+            for value in np.broadcast_to(np.asarray(named[name], dtype=object), shape).flat
+            for part in ((value.real, value.imag) if is_complex else (value,))
+        ]
+
+    def _changed(self, t: float, u: Any, x: Array) -> Array:
+        states = self._named(x.tolist() if type(x) is np.ndarray else x)
+        return np.array(self._packed(self._changes(t, u, states)), float)
+
+
+@cache
+def _record(names: tuple[str, ...]) -> type:
+    """A class with these fields, whose instances are made five times as fast as a namespace."""
+    return make_dataclass("States", names)
+
+
+@cache
+def _mentions_inputs(outputs: Any) -> bool:
+    """A quick look, which spares most blocks a trace."""
+    code = getattr(outputs, "__code__", None)
+    if code is None or code.co_argcount < 3:
+        return True
+    name = code.co_varnames[2]
+    return any(
+        name in (s.argval if isinstance(s.argval, tuple) else [s.argval]) for s in dis.get_instructions(code)
+    )
+
+
+class StaticBlock(EquationBlock, FunctionBlock):
+    """A block with no state. A subclass defines `outputs(t, u, x)`; with `nin = 0` it is a source."""
+
+    _blockclass = "function"
+
+    def __init__(self, **blockargs: Any) -> None:
+        kind = {} if self.nin else {"blockclass": "source"}
+        super().__init__(**{"nin": self.nin, "nout": self.nout} | kind | blockargs)
+
+
+class DynamicBlock(EquationBlock, ContinuousBlock):
+    """A differential equation. A subclass defines `states`, `outputs(t, u, x)` and `rates(t, u, x)`."""
+
+    _blockclass = "continuous"
+
+    def __init__(self, **blockargs: Any) -> None:
+        super().__init__(**self._prepare(blockargs))
+
+    def rates(self, t: float, u: Any, x: States) -> Mapping[str, Any]:
+        """The derivative of each state, by its name."""
+        raise NotImplementedError(f"{type(self).__name__} must define rates(self, t, u, x)")
+
+    def _changes(self, t: float, u: Any, x: States) -> Mapping[str, Any]:
+        return self.rates(t, u, x)
+
+    def deriv(self, t: float, u: Any, x: Array) -> Array:
+        return self._changed(t, u, x)
+
+
+class DiscreteBlock(EquationBlock, SampledBlock):
+    """A block on a clock. A subclass defines `states`, `outputs(t, u, x)` and `update(t, u, x)`."""
+
+    _blockclass = "sampled"
+
+    def __init__(self, clock: Clock, **blockargs: Any) -> None:
+        self.T = clock.T
+        super().__init__(clock, **self._prepare(blockargs))
+
+    def update(self, t: float, u: Any, x: States) -> None:
+        """Set the states in `x` to their values after a tick."""
+        raise NotImplementedError(f"{type(self).__name__} must define update(self, t, u, x)")
+
+    def _changes(self, t: float, u: Any, x: States) -> Mapping[str, Any]:
+        self.update(t, u, x)
+        return x.__dict__
+
+    def next(self, t: float, u: Any, x: Array) -> Array:
+        return self._changed(t, u, x)

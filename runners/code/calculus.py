@@ -1,0 +1,64 @@
+"""Derivatives of expressions, by the chain rule."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...blocks.base.symbolic.expressions import Symbol, Value, apply, walk, weighted_sum
+
+# The partial derivatives by each operand, from the operands and then the result. All others are flat.
+_PARTIALS: dict[str, Callable[..., Sequence[Any]]] = {
+    "*": lambda a, b, y: (b, a),
+    "/": lambda a, b, y: (apply("/", 1, b), apply("/", -y, b)),
+    "pow": lambda a, b, y: (b * apply("pow", a, b - 1), y * apply("log", a)),
+    "hypot": lambda a, b, y: (apply("/", a, y), apply("/", b, y)),
+    "atan2": lambda a, b, y: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "require": lambda condition, a, y: (0, 1),
+    "fabs": lambda a, y: [np.sign(a)],
+    "sqrt": lambda a, y: [0.5 / y],
+    "cbrt": lambda a, y: [y / (3 * a)],
+    "exp": lambda a, y: [y],
+    "expm1": lambda a, y: [y + 1],
+    "log": lambda a, y: [1 / a],
+    "log1p": lambda a, y: [1 / (1 + a)],
+    "log2": lambda a, y: [1 / math.log(2) / a],
+    "log10": lambda a, y: [1 / math.log(10) / a],
+    "sin": lambda a, y: [np.cos(a)],
+    "cos": lambda a, y: [-np.sin(a)],
+    "tan": lambda a, y: [1 + y * y],
+    "asin": lambda a, y: [1 / np.sqrt(1 - a * a)],
+    "acos": lambda a, y: [-1 / np.sqrt(1 - a * a)],
+    "atan": lambda a, y: [1 / (1 + a * a)],
+    "sinh": lambda a, y: [np.cosh(a)],
+    "cosh": lambda a, y: [np.sinh(a)],
+    "tanh": lambda a, y: [1 - y * y],
+    "asinh": lambda a, y: [1 / np.sqrt(a * a + 1)],
+    "acosh": lambda a, y: [1 / np.sqrt(a * a - 1)],
+    "atanh": lambda a, y: [1 / (1 - a * a)],
+}
+
+
+def jacobian(values: Sequence[Value], symbols: Sequence[Symbol]) -> list[list[Value]]:
+    """A row for each value, and a column for each symbol."""
+    order, columns = walk(values), []
+    for symbol in symbols:
+        slopes: dict[Value, Value] = {symbol: 1.0}
+        for item in order:
+            inner = [slopes.get(operand, 0.0) for operand in item.operands]
+            if not any(operand in slopes for operand in item.operands):
+                continue
+            if item.operation == "where":
+                slopes[item] = apply("where", item.operands[0], *inner[1:])
+            elif item.operation == "sum":
+                slopes[item] = weighted_sum(zip(item.detail, inner, strict=True))
+            elif item.operation in _PARTIALS:
+                partials = zip(
+                    _PARTIALS[item.operation](*item.operands, item), inner, item.operands, strict=True
+                )
+                slopes[item] = weighted_sum(
+                    (1.0, p * slope) for p, slope, operand in partials if operand in slopes
+                )
+        columns.append([slopes.get(value, 0.0) for value in values])
+    return [[column[row] for column in columns] for row in range(len(values))]

@@ -1,0 +1,60 @@
+"""The parts that only this engine knows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from bdsim.components import Clock
+
+from ....blocks import Kernel
+from ....blocks.base.arrays import Array
+from ....blocks.base.symbolic.equations import Equations, numbered
+from ....blocks.base.symbolic.expressions import Value
+from ...code.native import native
+from ...code.statements import Assign, Statement
+from ...system import Linear, Part
+
+
+@dataclass(frozen=True, eq=False)
+class Cut(Part):
+    """A wire that is kept out of the linear part, so that a long bank falls apart into its oscillators."""
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Part):
+    """A kernel's outputs from `first` on, of `written` in all. The inputs from `state_from` on are its state."""
+
+    kernel: Kernel
+    state_from: int
+    first: int
+    written: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler(Part):
+    """Runs a kernel at each tick and holds the result; `held` is that before the first."""
+
+    kernel: Kernel
+    clock: Clock
+    held: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Part):
+    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits."""
+
+    kernel: Kernel
+    integrators: Linear
+
+
+def sampled_kernel(equations: Equations, outputs: Sequence[Value] | None) -> Kernel:
+    """The update of the states, and then these outputs from the new states."""
+    u, x = numbered("u", equations.inputs), numbered("x", len(equations.states))
+    y = numbered("y", len(outputs or ()))
+    body: list[Statement] = [Assign(dict(zip(x, equations.changes, strict=True)))]
+    body.append(Assign(dict(zip(y, outputs or (), strict=True))))
+    parameters = dict(
+        zip(numbered("p", len(equations.parameters)), equations.parameters.values(), strict=True)
+    )
+    code = native(body, u, y, {symbol: at for at, symbol in enumerate(x)}, parameters)
+    return Kernel(code, code.parameters, np.array(list(equations.states.values())))  # type: ignore[arg-type]

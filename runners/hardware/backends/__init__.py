@@ -1,0 +1,1 @@
+"""A program run from Python, and printed as C."""

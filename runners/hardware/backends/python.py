@@ -1,0 +1,150 @@
+"""A program run from Python, as machine code that calls back for opaque blocks."""
+
+import copy
+import ctypes
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ....blocks.base.arrays import Array
+from ....blocks.base.symbolic.equations import gathered, spread
+from ....blocks.base.symbolic.expressions import Symbol, Table
+from ....diagrams.internals import unwired_copy
+from ....diagrams.netlist import Pin
+from ...code.native import native
+from ...code.statements import Statement, interpret
+from ...system import System
+from ..program.build import HELD, Program
+from ..program.laws import CALLS, RESTART, TICK
+from ..program.phases import U
+
+
+class Runner:
+    """The memory of one controller, and the code that works on it."""
+
+    def __init__(self, program: Program, system: System) -> None:
+        self.program, self._system = program, system
+        items: list[Symbol | Table] = [*program.kept, *program.lines]
+        starts = list(itertools.accumulate((item.size for item in items), initial=0))
+        self._cells = dict(zip(items, starts, strict=False))
+        self.code = native(program.step, program.inputs, [U], self._cells)
+        self.memory = np.zeros(starts[-1])
+        self._blocks: dict[int, tuple[Any, Array | None]] = {}
+        self._objects: dict[Pin, Any] = {}
+        self._attach()
+        self.write(program.settings)
+        self.run(program.clear)
+
+    def _attach(self) -> None:
+        """Find the addresses once, as that costs more than a step."""
+        self._error: BaseException | None = None
+        self._parameters, self._ports = self.code.parameters.copy(), np.zeros(len(self.program.inputs) + 1)
+        self._callback = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(self._called_back)
+        self._parameters.view(np.intp)[: bool(self.program.opaque)] = ctypes.cast(
+            self._callback, ctypes.c_void_p
+        ).value
+        self._view, self._many = self._ports.data, self.code.many
+        arrays = self._ports[1:], self.memory, self._parameters, self._ports
+        self._arguments = (ctypes.c_int64(1), *(ctypes.c_void_p(array.ctypes.data) for array in arrays))
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("program", "_system", "_cells", "code", "_objects")
+        return {name: vars(self)[name] for name in kept} | {
+            "memory": self.memory.copy(),
+            "_blocks": dict(self._blocks),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._attach()
+
+    def fresh(self) -> "Runner":
+        """A new controller with the same settings."""
+        twin = copy.copy(self)
+        twin._objects = {}
+        twin.write({HELD: 0.0})
+        twin.run(self.program.clear)
+        return twin
+
+    def read(self, symbol: Symbol) -> float:
+        return self.memory.item(self._cells[symbol])
+
+    def write(self, values: Mapping[Symbol, float]) -> None:
+        for symbol, value in values.items():
+            self.memory[self._cells[symbol]] = value
+
+    def run(self, procedure: list[Statement], arguments: Mapping[Symbol, float] | None = None) -> None:
+        values = dict(
+            zip(self.program.kept, self.memory[: len(self.program.kept)].tolist(), strict=True)
+        ) | dict(arguments or {})
+        interpret(procedure, values, self._call)
+        self.write({symbol: values[symbol] for symbol in self.program.kept})
+
+    def step(self, samples: tuple[float, ...]) -> float:
+        for index, sample in enumerate(samples, 1):
+            self._view[index] = sample
+        self._many(*self._arguments)
+        if self._error:
+            self._raise()
+        return self._view[0]
+
+    def process(self, samples: Array) -> Array:
+        """`samples` has a row for each step."""
+        outputs, samples = np.empty(len(samples)), np.ascontiguousarray(samples, dtype=float)
+        self._many(len(samples), samples.ctypes.data, *self._arguments[2:4], outputs.ctypes.data)
+        if self._error:
+            self._raise()
+        return outputs
+
+    def _raise(self) -> None:
+        error, self._error = self._error, None
+        raise error  # type: ignore[misc]
+
+    def _called_back(self, index: int) -> None:
+        """An exception cannot pass through machine code, so it waits."""
+        try:
+            if not self._error:
+                self._call(index)
+        except BaseException as error:
+            self._error = error
+
+    def _call(self, index: int) -> None:
+        which, request = divmod(index, CALLS)
+        component, reads, writes = self.program.opaque[which]
+        part = component.part
+        if request == RESTART:
+            block = unwired_copy(part.block)
+            block.reset()
+            self._blocks[which] = block, np.array(block.getstate0(), dtype=float) if block.isclocked else None
+            return
+        (block, state), (t, *values) = (
+            self._blocks[which],
+            (self.read(s) if s in self._cells else 0.0 for s in reads),
+        )
+        numbers, shapes = iter(values), self._system.shapes
+        wires = self._system.netlist.nodes[part.path].inputs
+        inputs = [
+            self._objects.get(pin) if (shape := shapes[pin]) is None else gathered(shape, numbers, np.array)
+            for pin in wires
+        ]
+        try:
+            if request == TICK:
+                self._blocks[which] = block, np.array(block.next(t, inputs, state), dtype=float).ravel()
+                return
+            outputs = {
+                Pin(part.path, port): value for port, value in enumerate(block.output(t, inputs, state))
+            }
+            self._objects |= outputs
+            self.write(
+                dict(
+                    zip(
+                        writes,
+                        spread([v for pin, v in outputs.items() if shapes[pin] is not None]),
+                        strict=True,
+                    )
+                )
+            )  # type: ignore[arg-type]
+        except Exception as error:  # a user's block may raise anything
+            raise ValueError(f"block {part.path} failed at t = {t:g} s: {error}") from error

@@ -1,0 +1,1 @@
+"""One sample of a controller as statements, which Python and C both follow."""

@@ -1,0 +1,85 @@
+"""The phases of one sample, and the symbols and sums that they are written in."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....blocks.base.arrays import Array
+from ....blocks.base.symbolic.expressions import Symbol, Value, node, weighted_sum
+from ...code.statements import Assign, Statement
+
+Terms = list[tuple[float, Value]]
+
+X, U, EXCESS = Symbol("x"), Symbol("u"), Symbol("excess")
+SAMPLE = Symbol("last_sample", kept=True)
+"""x, or what stands in for it."""
+COASTING = Symbol("coasting", integer=True)
+"""Whether this sample is held, faded or missing."""
+AGE = Symbol("age", kept=True, integer=True)
+"""The samples since the start, up to the longest lag."""
+
+
+def tap(signal: Symbol, lag: int) -> Value:
+    """The value that a signal had `lag` samples ago; zero before the start."""
+    return node("tap", (), (signal, lag))
+
+
+def terms(weights: Array, operands: Sequence[Value]) -> Terms:
+    return [(weights[index], operands[index]) for index in np.flatnonzero(weights)]
+
+
+def assign(target: Symbol, parts: Iterable[tuple[float, Value]]) -> Assign:
+    """target = Σ weight·value. Terms that share a factor are added first, four at a time.
+
+    That saves products, and a processor works on several short sums at once.
+    """
+    groups: dict[float, Terms] = {}
+    merged: dict[Value, float] = {}
+    for weight, value in parts:
+        merged[value] = merged.get(value, 0.0) + weight
+    for value, weight in merged.items():
+        groups.setdefault(abs(weight), []).append((weight, value))
+    short: Terms = []
+    for factor, group in groups.items():
+        if len(group) > 3 and factor:
+            group = [(weight / factor, value) for weight, value in group]
+            while len(group) > 1:
+                count = -(-len(group) // 4)
+                edges = [len(group) * index // count for index in range(count + 1)]
+                group = [(1.0, weighted_sum(group[a:b])) for a, b in itertools.pairwise(edges)]
+            group = [(factor, group[0][1])]
+        short += group
+    return Assign({target: weighted_sum(short)})
+
+
+@dataclass
+class Phases:
+    """What the components add to a program. `build` puts the phases in their order.
+
+    Attributes:
+        first: The states that do not start at zero.
+        settings: The parameters that can be set, by the name that users know, with their first values.
+        free: Checks the further inputs, and finds the sources and each linear output for no present input.
+        outputs: The outputs of the laws and opaque blocks, in any order.
+        solve: The components' inputs and u, from x.
+        coast: The same without x.
+        ticks: For each clock, whether it is due, and its blocks' updates.
+        blend: Spreads the step that u would make at each end of a gap.
+        unwind: Takes the `EXCESS` that the limits cut from u out of the memory too; None if that cannot be done.
+        advance: The next states.
+        restart: What else a reset must do.
+    """
+
+    first: dict[Symbol, float] = field(default_factory=dict)
+    settings: dict[str, tuple[Symbol, float]] = field(default_factory=dict)
+    free: list[Statement] = field(default_factory=list)
+    outputs: list[Statement] = field(default_factory=list)
+    solve: list[Statement] = field(default_factory=list)
+    coast: list[Statement] = field(default_factory=list)
+    ticks: dict[Value, list[Statement]] = field(default_factory=dict)
+    blend: list[Statement] = field(default_factory=list)
+    unwind: list[Statement] | None = None
+    advance: list[Statement] = field(default_factory=list)
+    restart: list[Statement] = field(default_factory=list)

@@ -1,0 +1,141 @@
+"""Output limits, and anti-windup: the memory that forms u is moved to agree with the limited output."""
+
+import math
+import numbers
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from ....blocks import StateSpace
+from ....blocks.base.arrays import Array
+from ....blocks.base.symbolic.equations import numbered
+from ....blocks.base.symbolic.expressions import Expression, Symbol, Value, substitute
+from ....blocks.base.symbolic.vectors import as_vector
+from ...code.calculus import jacobian
+from ...code.statements import Assign
+from ...system import Law
+from ..sampling.modes import is_undamped
+from ..sampling.network import Network, closure, passes_at_once
+from ..sampling.wiring import Component
+from .coasting import least_norm, line_shifts, repeating_signals
+from .laws import LawWriter
+from .phases import EXCESS, Phases
+
+
+def checked_limits(limits: Any) -> tuple[float, float] | None:
+    """(low, high) from a pair, or from one number that stands for ± itself."""
+    if limits is None:
+        return None
+    pair = (-limits, limits) if _is_number(limits) else limits
+    if not (np.iterable(pair) and len(pair := tuple(pair)) == 2 and all(map(_is_number, pair))) or not (
+        pair[0] < pair[1]
+    ):
+        raise ValueError(
+            f"`limits` must be (low, high) with low < high, or a number above zero, not {limits!r}"
+        )
+    return None if pair == (-math.inf, math.inf) else (float(pair[0]), float(pair[1]))
+
+
+def add_unwinding(phases: Phases, network: Network, laws: LawWriter, t: Value) -> None:
+    """Back-calculation: spread what the limits cut from u, by least norm, over the memory that forms it."""
+    wiring = network.wiring
+    filters = {c: gain for c in wiring.components if (gain := _steady_gain(c)) is not None}
+    weights, of_states = _sensitivities(network, laws, filters, t)
+    undamped = [column for c in wiring.linear if is_undamped(c) for column in c.outputs]
+    lasting = as_vector([*weights[undamped], *of_states.values()])
+    repeating = repeating_signals(network)
+    shifts = line_shifts(network, weights) if repeating else {}
+    memories = [
+        c
+        for c in wiring.listening
+        if c not in filters and (is_undamped(c) or (c.part.block.hasstate and not c.is_linear))
+    ]
+    if not (any(map(_counts, lasting)) or shifts) and (repeating or memories):
+        return
+    moves = np.zeros(len(weights), dtype=object)
+    spread = least_norm(lasting) if len(lasting) else lasting
+    moves[undamped] = spread[: len(undamped)]
+    # A filter on the way to u is held at the limit too, or its lag would make the correction overshoot.
+    if not wiring.u[undamped].any():
+        passing = [column for component in filters if component.is_linear for column in component.outputs]
+        moves[passing] = least_norm(wiring.u[passing])
+    for component, sampled in network.parts.items():
+        if any(map(_counts, moves[component.outputs])):
+            steps = np.linalg.pinv(sampled.C) @ moves[component.outputs]
+            shifts |= dict(zip(network.states[component], steps, strict=True))
+    for states, move in zip(of_states, spread[len(undamped) :], strict=True):
+        shifts |= dict.fromkeys(states, move)
+    excess: Value = EXCESS
+    if any(isinstance(weight, Expression) for weight in lasting):
+        # Where a curve is nearly flat the move would be huge, so it is no larger than the memory itself.
+        sizes = as_vector(
+            [*(network.free[column] for column in undamped), *(states[-1] for states in of_states)]
+        )
+        most = np.sqrt((lasting @ lasting) * (sizes @ sizes))
+        excess = np.clip(EXCESS, -most, most)
+    phases.unwind = [
+        Assign({symbol: symbol + shift * excess for symbol, shift in shifts.items() if _counts(shift)})
+    ]
+
+
+def _counts(weight: Value) -> bool:
+    return isinstance(weight, Expression) or bool(weight)
+
+
+def _steady_gain(component: Component) -> Array | None:
+    """Of a linear filter, continuous or clocked, that forgets its input."""
+    part, form = component.part, component.form
+    if isinstance(part, Law) and part.clock and (form := part.equations.linear_form()):
+        if np.abs(np.linalg.eigvals(form.A)).max(initial=0) > 1 - 1e-9:
+            return None
+        form = StateSpace(form.A - np.eye(len(form.A)), form.B, form.C, form.D)
+    if form is None or is_undamped(component):
+        return None
+    return form.D - form.C @ np.linalg.solve(form.A, form.B)
+
+
+def _sensitivities(
+    network: Network, laws: LawWriter, filters: dict[Component, Array], t: Value
+) -> tuple[Array, dict[tuple[Symbol, ...], Value]]:
+    """How u moves with each output and each law's states: at once, or through filters at their steady gain."""
+    wiring, gains = network.wiring, network.by_signal(filters)
+    signals = wiring.signals[:, :-1]
+    through = closure(signals @ gains) @ signals
+    weights = as_vector(wiring.u[:-1] + wiring.u[:-1] @ gains @ through)
+    of_states: dict[tuple[Symbol, ...], Value] = {}
+    nonlinear = [c for c in wiring.others if isinstance(c.part, Law) and c not in filters]
+    passing = [c for c in nonlinear if passes_at_once(c)]
+    readers = {
+        c: [other for other in passing if through[other.inputs][:, c.outputs].any()] for c in nonlinear
+    }
+    try:
+        order = list(TopologicalSorter(readers).static_order())
+    except CycleError:  # a loop closes through a filter; going round it once is enough
+        order = nonlinear[::-1]
+    for component in order:
+        equations = component.part.equations  # type: ignore[attr-defined]
+        u, x = numbered("u", equations.inputs), numbered("x", len(equations.states))
+        total = [
+            weight * output
+            for weight, output in zip(numbered("w", len(component.outputs)), equations.outputs, strict=True)
+        ]
+        slopes = jacobian([sum(total)], [*u, *x])[0]
+        fed, own = [network.signals[row] for row in component.inputs], laws.states[component]
+        slopes = equations.at(slopes, fed, own[-1], laws.parameters[component], t)
+        slopes = substitute(
+            slopes, dict(zip(numbered("w", len(total)), weights[component.outputs], strict=True))
+        )
+        for row, slope in zip(component.inputs, slopes, strict=False):
+            weights[np.flatnonzero(through[row])] += slope * through[row][through[row] != 0]
+        if component in wiring.listening:
+            of_states |= {
+                s: slope
+                for s, slope in zip(zip(*own, strict=True), slopes[len(u) :], strict=True)
+                if _counts(slope)
+            }
+    return weights, of_states
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

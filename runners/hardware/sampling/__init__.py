@@ -1,0 +1,1 @@
+"""The sampled form of each part."""

@@ -1,0 +1,104 @@
+"""From a netlist to a `System`: the shape of every signal, and the part that each block becomes."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bdsim import blocks as stock
+
+from ...blocks import Delay
+from ...blocks.base.symbolic.equations import Shape, gathered, size_of
+from ...diagrams.internals import unwired_copy
+from ...diagrams.netlist import Netlist, Node, Pin
+from .description import Description, describe, probed
+from .parts import Lag, Part, System
+
+
+def lower(netlist: Netlist) -> System:
+    """Lower a fully wired netlist (see `Netlist.upstream`). A block that cannot take its inputs is refused."""
+    order = [node for node in netlist.ordered(passes_at_once) if node.block.nout]
+    shapes: dict[Pin, Shape | None] = {Pin(n.path, port): () for n in order for port in range(n.block.nout)}
+    found: dict[str, tuple[list[Shape | None], Description | ValueError]] = {}
+    values: dict[Pin, Any] = {}  # what each opaque block gave when it was tried
+
+    # A delay is as wide as its input, which may come round a loop, so the shapes spread until none changes.
+    for _ in range(sum(not passes_at_once(node) for node in order) + 3):
+        changed = False
+        for node in order:
+            fed = [shapes[pin] for pin in node.inputs]
+            if node.path not in found or found[node.path][0] != fed:
+                samples = (
+                    values[pin] if pin in values else _ones(shape)
+                    for pin, shape in zip(node.inputs, fed, strict=True)
+                )
+                result: Description | ValueError
+                try:
+                    result = outputs = describe(node, fed, samples, _control_type(netlist, node))
+                except ValueError as error:
+                    result, outputs = error, probed(node, iter(()), "")
+                found[node.path] = fed, result
+                changed |= any(
+                    shapes[Pin(node.path, port)] != shape for port, shape in enumerate(outputs.shapes)
+                )
+                shapes |= {Pin(node.path, port): shape for port, shape in enumerate(outputs.shapes)}
+                values |= {Pin(node.path, port): value for port, value in enumerate(outputs.samples)}
+        if not changed:
+            return _assembled(netlist, {node.path: found[node.path][1] for node in order}, shapes)
+    raise ValueError("a vector signal grows each time round a loop; check the MUX blocks")
+
+
+def passes_at_once(node: Node) -> bool:
+    return node.block.feedthrough if node.block.hasstate else bool(node.inputs)
+
+
+def _assembled(
+    netlist: Netlist, found: dict[str, Description | ValueError], shapes: dict[Pin, Shape | None]
+) -> System:
+    counter = itertools.count()
+    pins = {path: [Pin(path, port) for port in range(n.block.nout)] for path, n in netlist.nodes.items()}
+    signals = {
+        pin: tuple(itertools.islice(counter, 0 if (shape := shapes[pin]) is None else size_of(shape)))
+        for pin in itertools.chain(*pins.values())
+    }
+    parts: dict[str, Part] = {}
+    for path, result in found.items():
+        node = netlist.nodes[path]
+        if isinstance(result, ValueError):
+            # The fault may be ours, if the shape of an input was a guess.
+            if not _any_guess(found, netlist, path):
+                raise ValueError(f"{path} ({type(node.block).__name__}) cannot run: {result}") from result
+            result = probed(node, iter(()), str(result))
+        inputs, outputs = (
+            tuple(s for pin in ends for s in signals[pin]) for ends in (node.inputs, pins[path])
+        )
+        if isinstance(result.part, Lag) and len(inputs) == 1:
+            inputs *= len(outputs)
+        parts[path] = replace(result.part, path=path, block=node.block, inputs=inputs, outputs=outputs)
+    return System(netlist, [parts[path] for path in netlist.nodes if path in parts], signals, shapes)
+
+
+def _any_guess(found: dict[str, Description | ValueError], netlist: Netlist, path: str) -> bool:
+    return any(getattr(found[other], "guessed", False) for other in netlist.upstream([Pin(path)]).nodes)
+
+
+def _ones(shape: Shape | None) -> Any:
+    return None if shape is None else gathered(shape, itertools.repeat(1.0), np.array)
+
+
+def _control_type(netlist: Netlist, node: Node) -> type:
+    """A `SWITCH` tests an integer or a boolean for zero, and a float for its sign; its first value says which."""
+
+    def value(pin: Pin) -> Any:
+        maker = netlist.nodes[pin.path]
+        if isinstance(maker.block, stock.InPort | Delay) or maker.block.hasstate:
+            return np.float64(1.0)
+        return unwired_copy(maker.block).output(0.0, list(map(value, maker.inputs)), None)[pin.port]
+
+    if not isinstance(node.block, stock.Switch):
+        return float
+    try:
+        with np.errstate(all="ignore"):
+            return type(np.asarray(value(node.inputs[2])).item())
+    except Exception:  # a user's block may raise anything; the run will report it
+        return float

@@ -1,0 +1,82 @@
+"""Well-conditioned states for a linear block.
+
+A transfer function's companion form holds powers of its frequencies, and the last digits of its coefficients
+move its poles. A cascade of first and second order sections has neither fault.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from ...blocks import StateSpace
+from ...blocks.base.arrays import Array, ComplexArray
+
+
+def realized(block: Any) -> tuple[StateSpace, Array]:
+    """The state space and first state of a stock `LTI_SS` or `LTI_SISO`, continuous or sampled."""
+    x0 = np.asarray(block.getstate0(), dtype=float)
+    if len(x0) != len(block.A):
+        raise ValueError(f"`x0` holds {len(x0)} numbers, for {len(block.A)} states")
+    if hasattr(block, "den") and len(x0) > 2 and np.any(block.num) and not x0.any():
+        return cascade(block.num, block.den, sampled=block.isclocked), x0
+    a, b, c = (np.asarray(matrix, dtype=float) for matrix in (block.A, block.B, block.C))
+    return balanced(StateSpace(a, b, c, np.zeros((len(c), b.shape[1])) if block.D is None else block.D), x0)
+
+
+def balanced(form: StateSpace, x0: Array) -> tuple[StateSpace, Array]:
+    """The states scaled by powers of two, which is exact, so that A's rows and columns are of like size."""
+    if not all(np.isfinite(matrix).all() for matrix in (form.A, form.B, form.C, form.D)):
+        raise ValueError("a coefficient is NaN or infinite")
+    if len(form.A) < 2:
+        return form, x0
+    with np.errstate(invalid="ignore"):  # SciPy also casts the scales to integers, which it does not use
+        _, (scale, _) = matrix_balance(form.A, permute=False, separate=True)
+    return StateSpace(
+        form.A * scale / scale[:, None], form.B / scale[:, None], form.C * scale, form.D
+    ), x0 / scale
+
+
+def cascade(numerator: Array, denominator: Array, sampled: bool = False) -> StateSpace:
+    """A proper transfer function as sections in series, each with a gain near one at its own frequency."""
+    from scipy.signal import zpk2sos
+
+    numerator, denominator = (
+        np.trim_zeros(np.asarray(p, dtype=float), "f") for p in (numerator, denominator)
+    )
+    if not np.isfinite([*numerator, *denominator]).all():
+        raise ValueError("a coefficient is NaN or infinite")
+    poles, rest = _roots(denominator), float(sampled)  # a sampled system is at rest at z = 1
+    slowest = min(filter(None, np.abs(poles - rest)), default=1.0)
+    total, gain = StateSpace.static(1.0), numerator[0] / denominator[0]
+    for row in zpk2sos(_roots(numerator), poles, 1.0, pairing="minimal", analog=True):
+        top, bottom = row[:3], np.trim_zeros(row[3:], "f")
+        speed = float(np.abs(np.roots(bottom) - rest).max()) or slowest
+        probe = rest + speed * (0.01 + 1j)  # beside the axis, where an undamped pole or zero may lie
+        size = abs(np.polyval(top, probe) / np.polyval(bottom, probe))
+        total, gain = _in_series(total, _section(top[-len(bottom) :] / size, bottom, speed)), gain * size
+    return StateSpace(total.A, total.B, gain * total.C, gain * total.D)
+
+
+def _roots(polynomial: Array) -> ComplexArray:
+    """Found in units of their geometric mean, where the coefficients are of like size."""
+    core = np.trim_zeros(polynomial, "b")
+    unit = 2.0 ** round(np.log2(abs(core[-1] / core[0])) / max(len(core) - 1, 1))
+    return unit * np.roots(polynomial / unit ** np.arange(len(polynomial))).astype(complex)
+
+
+def _section(top: Array, bottom: Array, speed: float) -> StateSpace:
+    """One section with a monic `bottom`. The poles stand on A's diagonal, so rounding hardly moves them."""
+    direct, remainder = top[:1, None], (top - top[0] * bottom)[1:]
+    if len(bottom) == 2:
+        return StateSpace(-bottom[1:, None], np.array([[speed]]), remainder[:, None] / speed, direct)
+    first, second = np.roots(bottom).astype(complex)
+    a = np.array([[first.real, speed], [-(first.imag**2) / speed, second.real]])
+    c = [(remainder[1] + remainder[0] * first.real) / speed**2, remainder[0] / speed]
+    return StateSpace(a, np.array([[0.0], [speed]]), np.array([c]), direct)
+
+
+def _in_series(first: StateSpace, second: StateSpace) -> StateSpace:
+    a = np.block([[first.A, np.zeros((len(first.A), len(second.A)))], [second.B @ first.C, second.A]])
+    b, c = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
+    return StateSpace(a, b, c, second.D @ first.D)
