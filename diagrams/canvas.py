@@ -17,6 +17,9 @@ class _Runtime(BDSim):
         super().__init__(banner=False, load=False, sysargs=False, graphics=False, progress=False, quiet=True)
         set_library(self, stocked=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return runtime, ()  # it holds thread-local state, and nothing of a diagram's
+
 
 @cache
 def runtime() -> BDSim:
@@ -83,7 +86,12 @@ class Canvas(BlockDiagram):
 def _stock_factory(name: str) -> Any:
     def make(self: Canvas, *args: Any, **kwargs: Any) -> Any:
         self.runtime = _stock_runtime()  # PID and DERIV build their insides from the runtime's library
-        return library_class(self.runtime, name)(*args, bd=self, **kwargs)
+        try:
+            return library_class(self.runtime, name)(*args, bd=self, **kwargs)
+        except ValueError as error:
+            if "unexpected keyword" not in str(error):
+                raise
+            raise ValueError(f"{name} got {str(error).removesuffix(' in block None')}") from None
 
     return make
 

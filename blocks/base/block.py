@@ -68,6 +68,10 @@ class EquationBlock(KeepsArguments):
         outputs, output_shapes = self._traced_outputs(shapes)
         changes = on_every_path(lambda: spread(self._packed(self._on_symbols("_changes", shapes))))
         first: Any = self.getstate0().tolist() if self.states else []  # type: ignore[attr-defined]
+        if len(changes) != len(first):
+            raise ValueError(
+                f"it has {len(first)} states, but its inputs give {len(changes)} values for them"
+            )
         states = dict(zip(self._state_labels(), first, strict=True))
         parameters = {name: float(getattr(self, name)) for name in self.tunable}
         return Equations(sum(map(size_of, shapes)), outputs, states, changes, parameters), output_shapes

@@ -80,7 +80,7 @@ def _fingerprint(block: Any, fed: tuple) -> tuple | None:
     """All that the equations of a plain block of ours or bdsim's depend on. A sweep meets the same ones often."""
     if block.isclocked or not type(block).__module__.startswith(_OWN_PACKAGES):
         return None
-    key: list[Any] = [type(block), repr(fed)]
+    key: list[Any] = [type(block), repr(fed), block.nout, getattr(block, "feedthrough", None)]
     ignored = bdsim_attributes() | _BOOKKEEPING
     for name, value in vars(block).items():
         if name not in ignored:

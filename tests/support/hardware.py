@@ -42,7 +42,7 @@ def compile_c(folder, main, flags, compiler="gcc"):
         pytest.skip(f"{compiler} is not installed")
     folder = Path(folder)
     (folder / "main.c").write_text(main)
-    command = [compiler, *flags, *map(str, folder.glob("*.c")), "-o", str(folder / "main")]
+    command = [compiler, *flags, *map(str, folder.glob("*.c")), "-lm", "-o", str(folder / "main")]
     built = subprocess.run(command, capture_output=True, text=True, check=False)
     assert built.returncode == 0, built.stderr
     return folder / "main"

@@ -3,31 +3,35 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..protocols import StateSpace
-from .expressions import Expression, Symbol, Untraceable, Value, as_value, decide, substitute, walk
+from .expressions import (
+    Expression,
+    Symbol,
+    Untraceable,
+    Value,
+    as_value,
+    decide,
+    shared_symbol,
+    substitute,
+    walk,
+)
 from .vectors import as_vector, choose
 
 Shape: TypeAlias = tuple[int, ...] | dict[str, "Shape"]
 """That of an array, or of each entry of a dict; a scalar has ()."""
 
-TIME = Symbol("t")
+TIME = shared_symbol("t")
 _MOST_PATHS = 2000
-
-
-@cache
-def _numbered(letter: str, index: int) -> Symbol:
-    return Symbol(f"{letter}{index}")
 
 
 def numbered(letter: str, count: int) -> list[Symbol]:
     """The symbols of the first inputs (u), states (x) or parameters (p)."""
-    return [_numbered(letter, index) for index in range(count)]
+    return [shared_symbol(f"{letter}{index}") for index in range(count)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,6 +115,9 @@ class Expression:
     def __str__(self) -> str:
         raise Untraceable("it turns a signal into text")
 
+    def __reduce__(self) -> tuple[Callable, tuple]:
+        return node, (self.operation, self.operands, self.detail)
+
     def conjugate(self) -> "Expression":
         return self
 
@@ -140,6 +143,20 @@ class Symbol(Expression):
     def __init__(self, name: str, kept: bool = False, integer: bool = False) -> None:
         super().__init__("symbol")
         self.name, self.kept, self.integer = name, kept, integer
+
+    def __reduce__(self) -> tuple[Callable, tuple]:
+        fields = self.name, self.kept, self.integer
+        return shared_symbol if _shared.get(fields) is self else Symbol, fields
+
+
+_shared: dict[tuple[str, bool, bool], Symbol] = {}
+
+
+def shared_symbol(name: str, kept: bool = False, integer: bool = False) -> Symbol:
+    """The one symbol of this name, also after unpickling."""
+    if (name, kept, integer) not in _shared:
+        _shared[name, kept, integer] = Symbol(name, kept, integer)
+    return _shared[name, kept, integer]
 
 
 _known: WeakValueDictionary[tuple, Expression] = WeakValueDictionary()

@@ -41,18 +41,18 @@ class Sampler(Part):
 
 @dataclass(frozen=True, eq=False)
 class Projection(Part):
-    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits."""
+    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits; holds the result."""
 
     kernel: Kernel
     integrators: Linear
 
 
-def sampled_kernel(equations: Equations, outputs: Sequence[Value] | None) -> Kernel:
+def sampled_kernel(equations: Equations, outputs: Sequence[Value]) -> Kernel:
     """The update of the states, and then these outputs from the new states."""
     u, x = numbered("u", equations.inputs), numbered("x", len(equations.states))
-    y = numbered("y", len(outputs or ()))
+    y = numbered("y", len(outputs))
     body: list[Statement] = [Assign(dict(zip(x, equations.changes, strict=True)))]
-    body.append(Assign(dict(zip(y, outputs or (), strict=True))))
+    body.append(Assign(dict(zip(y, outputs, strict=True))))
     parameters = dict(
         zip(numbered("p", len(equations.parameters)), equations.parameters.values(), strict=True)
     )

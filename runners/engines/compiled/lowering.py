@@ -9,7 +9,8 @@ import numpy as np
 from ....blocks import Delay, Kernel, StateSpace, StaticBlock, Window
 from ....blocks.base.arrays import Array, Indices
 from ....blocks.base.symbolic.equations import TIME, Equations, linear_weights, numbered, spread
-from ....blocks.base.symbolic.expressions import symbols_in
+from ....blocks.base.symbolic.expressions import substitute, symbols_in
+from ....blocks.base.symbolic.vectors import choose
 from ....diagrams.internals import clock_of
 from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, Source, System, linear_model
 from ...system.parts import Kind, Signals
@@ -78,13 +79,25 @@ class _Rewriter:
         equations, first = law.equations, np.array(list(law.equations.states.values()))
         states, rates = self._signals(len(first)), self._signals(len(first))
         parts = [self._static(law, equations.outputs, states, law.outputs)]
-        if len(first):
-            parts += [integrators := _integrators(law, rates, states, first)]
-            parts += [self._static(law, equations.changes, states, rates)]
-        if equations.projection:
-            code = sampled_kernel(replace(equations, changes=equations.projection), None)
-            parts.append(Projection(law.path, law.block, law.inputs, (), code, integrators))
-        return parts
+        if not len(first):
+            return parts
+        integrators = _integrators(law, rates, states, first)
+        if not equations.projection:
+            return [*parts, integrators, self._static(law, equations.changes, states, rates)]
+        # A state that begins a step at a limit rests for as long as its rate pushes against that limit.
+        x = numbered("x", 2 * len(first))
+        starts, held = x[len(first) :], self._signals(len(first))
+        nudged = [
+            s + np.sign(rate) * (1e-12 * abs(s) + 1e-300)
+            for s, rate in zip(starts, equations.changes, strict=True)
+        ]
+        limited = substitute(equations.projection, dict(zip(x, nudged, strict=False)))
+        changes = [
+            choose(a == s, 0, rate) for a, s, rate in zip(limited, starts, equations.changes, strict=True)
+        ]
+        code = sampled_kernel(replace(equations, changes=equations.projection), x[: len(first)])
+        projection = Projection(law.path, law.block, law.inputs, held, code, integrators)
+        return [*parts, integrators, projection, self._static(law, changes, states + held, rates)]
 
     def _clocked(self, law: Law) -> list[Part]:
         equations, first = law.equations, list(law.equations.states.values())

@@ -154,7 +154,7 @@ class Plan:
                 "kind": machine.PROJECTION_OF_STATES,
                 "state": self._model.states[part.integrators].start,
             }
-            self._samplers.append({"read": read, "every": 1, **fields})
+            self._samplers.append({"read": read, "port": port, "every": 1, **fields})
         elif isinstance(part, Sampler):
             fields["every"], fields["index"] = (
                 round(t / self._step) for t in (part.clock.T, part.clock.time(1))

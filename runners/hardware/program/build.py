@@ -14,6 +14,7 @@ from ....blocks.base.symbolic.expressions import (
     Value,
     apply,
     entry,
+    shared_symbol,
     substitute,
     walk,
 )
@@ -48,10 +49,10 @@ LARGEST_SAMPLE = 1e20
 """A larger sample counts as missing: instruments report an overload as 9.9e37, which would overflow."""
 
 HELD, FADE_LEFT, FADE_LENGTH = (
-    Symbol(name, kept=True, integer=True) for name in ("held", "fade_left", "fade_length")
+    shared_symbol(name, kept=True, integer=True) for name in ("held", "fade_left", "fade_length")
 )
-SCALE, LOWEST, HIGHEST = (Symbol(name, kept=True) for name in ("scale", "lowest", "highest"))
-FADE_SAMPLES = Symbol("fade_samples", integer=True)
+SCALE, LOWEST, HIGHEST = (shared_symbol(name, kept=True) for name in ("scale", "lowest", "highest"))
+FADE_SAMPLES = shared_symbol("fade_samples", integer=True)
 
 
 @dataclass(frozen=True)

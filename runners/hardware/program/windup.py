@@ -41,6 +41,10 @@ def add_unwinding(phases: Phases, network: Network, laws: LawWriter, t: Value) -
     """Back-calculation: spread what the limits cut from u, by least norm, over the memory that forms it."""
     wiring = network.wiring
     filters = {c: gain for c in wiring.components if (gain := _steady_gain(c)) is not None}
+    if _integrates(network, filters):  # then their states are the memory
+        filters = {component: gain for component, gain in filters.items() if component.is_linear}
+    if _integrates(network, filters):
+        return
     weights, of_states = _sensitivities(network, laws, filters, t)
     undamped = [column for c in wiring.linear if is_undamped(c) for column in c.outputs]
     lasting = as_vector([*weights[undamped], *of_states.values()])
@@ -77,6 +81,12 @@ def add_unwinding(phases: Phases, network: Network, laws: LawWriter, t: Value) -
     phases.unwind = [
         Assign({symbol: symbol + shift * excess for symbol, shift in shifts.items() if _counts(shift)})
     ]
+
+
+def _integrates(network: Network, filters: dict[Component, Array]) -> bool:
+    """Whether the filters close a loop whose steady gain is one."""
+    loop = network.wiring.signals[:, :-1] @ network.by_signal(filters)
+    return bool(np.abs(np.linalg.eigvals(loop) - 1).min(initial=1) < 1e-9)
 
 
 def _counts(weight: Value) -> bool:

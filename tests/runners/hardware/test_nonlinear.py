@@ -1,12 +1,16 @@
-"""Wirings with nonlinear and clocked blocks, run block by block."""
+"""Wirings with nonlinear and clocked blocks: their timing, their operation, and their C."""
+
+import math
 
 import numpy as np
 import pytest
 from bdsim import blocks as stock
 from bdsim.components import SampledBlock
+from scipy import signal
 
+from support.every_runner import in_c
 from support.hardware import GAIN, close_loop, force, rate
-from untilt.blocks import H0, Gain, Harmonics, Junction, Window
+from untilt.blocks import DynamicBlock, Gain, Harmonics, Junction, Window
 from untilt.diagrams import adaptive, new_diagram, truncated, windowed
 from untilt.runners.hardware import discretize, export_c
 
@@ -107,34 +111,86 @@ def test_reset_leaves_a_new_controller(fade):
     assert np.array_equal(sampled.process(x), discretize(wiring(lock_in), rate(50)).process(x))
 
 
-def test_what_needs_a_linear_wiring_names_the_blocks(tmp_path):
+def test_what_needs_equations_or_a_linear_wiring_names_the_blocks(tmp_path):
     sampled = discretize(wiring(lock_in), 10)
-    calls = [
-        sampled.block,
-        lambda: sampled.stability(100),
-        lambda: export_c(sampled, tmp_path),
-        lambda: discretize(wiring(lock_in), 10, limits=1),
-    ]
-    for call in calls:
-        with pytest.raises(ValueError, match=r"\(Prod\)"):
-            call()
+    with pytest.raises(ValueError, match=r"\(Prod\)"):
+        sampled.stability(100)
+    with pytest.raises(ValueError, match=r"\(Accumulate\)"):
+        export_c(sampled, tmp_path)
 
 
-def nonlinear_loop(canvas, x):
-    state = canvas.add(H0())
-    canvas.add(state, canvas.add(Junction("+-"), x, canvas.add(stock.Clip(-1, 1), state)))
-    return state
+def rate_limiter(gain):
+    def build(canvas, x):
+        state = canvas.add(stock.Integrator())
+        error = canvas.add(Gain(gain), canvas.add(Junction("+-"), x, state))
+        return canvas.add(state, canvas.add(stock.Clip(-1, 1), error))
+
+    return build
+
+
+def test_a_nonlinear_loop_converges_with_order_two():
+    """x' = sat(5(3t − x)) follows its linear solution until the rate reaches one."""
+
+    def error(sample_rate):
+        t = np.arange(sample_rate + 1) / sample_rate
+        knee = math.log(1.5) / 5
+        early = lambda t: 3 * t - 0.6 * (1 - np.exp(-5 * t))  # noqa: E731
+        exact = np.where(t < knee, early(t), early(knee) + t - knee)
+        return np.abs(discretize(wiring(rate_limiter(5.0)), sample_rate).process(3 * t) - exact).max()
+
+    assert error(800) < 2e-5
+    assert error(100) / error(800) > 30
+
+
+class Stiff(DynamicBlock):
+    def __init__(self):
+        self.states = {"v": 0.0}
+        super().__init__(name="stiff")
+
+    def outputs(self, t, u, x):
+        return [x.v]
+
+    def rates(self, t, u, x):
+        return {"v": 1000 * (np.tanh(u[0]) - x.v)}
+
+
+def test_a_fast_nonlinear_state_takes_substeps():
+    assert discretize(Stiff(), 100).process(np.ones(10))[-1] == pytest.approx(math.tanh(1))
 
 
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (nonlinear_loop, r"inside a loop.*\(Clip\)"),
-        (lambda canvas, x: canvas.add(stock.Integrator(max=1), x), "nonlinear differential"),
+        (rate_limiter(50.0), "too fast.*faster than 50 Hz"),
+        (lambda canvas, x: canvas.add(Stiff(), x), "stiff.*too fast"),
         (lambda canvas, x: canvas.add(stock.ZOH(canvas.clock(0.01)), x), "faster than `sample_rate`"),
         (lambda canvas, x: canvas.add(stock.Function(lambda x: [x][1], name="broken"), x), "broken"),
+        (lambda canvas, x: canvas.add(canvas.STOP(name="halt"), x) and x, "halt"),
     ],
 )
 def test_what_cannot_be_stepped_is_refused_at_once(build, message):
     with pytest.raises(ValueError, match=message):
         discretize(wiring(build), 10)
+
+
+@pytest.mark.parametrize(("numerator", "denominator"), [([1, -1], [1, 0]), ([0.5, 0.2, 0.1], [1, -0.5, 0.3])])
+def test_on_the_samples_own_clock_a_filter_with_feedthrough_is_the_textbooks(numerator, denominator):
+    x = np.random.default_rng(0).standard_normal(20)
+    sampled = discretize(
+        wiring(lambda bd, x: bd.add(bd.LTI_SISO_S(bd.clock(0.1), numerator, denominator), x)), 10
+    )
+    assert sampled.process(x) == pytest.approx(signal.lfilter(numerator, denominator, x))
+
+
+def test_a_clocked_loop_reads_the_newest_sample():
+    def accumulator(bd, x):
+        held = bd.ZOH(bd.clock(0.1))
+        return bd.add(held, bd.add(Junction("++"), x, held))
+
+    assert discretize(wiring(accumulator), 10).process([0, 1, 2, 3]).tolist() == [0, 1, 3, 6]
+
+
+def test_a_tone_keeps_its_phase_in_float(tmp_path):
+    tone = wiring(lambda bd, x: bd.add(Junction("++"), x, bd.add(Harmonics(1, [(1, 1.0, 0.0)]))))
+    u = in_c(discretize(tone, rate(200.37)), tmp_path, np.zeros(2_000_000), precision="float")
+    assert u[-500:] == pytest.approx(np.sin(np.arange(len(u))[-500:] / rate(200.37)), abs=2e-5)
