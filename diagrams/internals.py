@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def states_read(reader: Block) -> Any:
     return reader._blocks_arg
 
 
-def read_states_of(reader: Block, blocks: list[Block]) -> None:
+def read_states_of(reader: Block, blocks: list[Any]) -> None:
     reader._blocks_arg, reader._selected = blocks, None
 
 
@@ -72,5 +73,5 @@ def set_library(runtime: BDSim, stocked: bool) -> None:
     runtime._blocklibrary = runtime.load_blocks(verbose=False, toolboxes=False) if stocked else None
 
 
-def library_class(runtime: BDSim, name: str) -> type[Block]:
+def library_class(runtime: BDSim, name: str) -> Callable[..., Block]:
     return runtime._resolve_block_class(name)

@@ -168,7 +168,7 @@ class _Reader:
 
     def read(self, diagram: BlockDiagram, prefix: str) -> None:
         for wire in diagram.wirelist:
-            if wire.end.port >= wire.end.block.nin:
+            if isinstance(wire.end.port, int) and wire.end.port >= wire.end.block.nin:
                 raise ValueError(f"{wire.end.block.name} has no input {wire.end.port}; take that wire away")
             if self._wires.setdefault((wire.end.block, wire.end.port), wire.start) is not wire.start:
                 raise ValueError(f"input {wire.end.port} of {wire.end.block.name} has two wires; keep one")
@@ -185,10 +185,7 @@ class _Reader:
 
     def feed(self, block: Any, port: int, depth: int = 0) -> Pin:
         """The pin that feeds an input port."""
-        if is_flattened(block):
-            plug = block.inports[port]
-        else:
-            plug = self._wires.get((block, port))
+        plug = block.inports[port] if is_flattened(block) else self._wires.get((block, port))
         return self._follow(plug, depth)
 
     def source(self, block: Any, port: int, depth: int = 0) -> Pin:

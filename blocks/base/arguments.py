@@ -10,6 +10,8 @@ from bdsim.blocks import ZOH
 from bdsim.components import Block, Clock
 
 _BDSIM_KEYWORDS = frozenset(inspect.signature(Block.__init__).parameters) | {"feedthrough"}
+DERIVED = frozenset({"_calls", "_built", "_layout", "_names", "_scalar_states", "_phasors", "states"})
+"""Attributes that only follow from a block's others."""
 _STRUCTURE = ("nin", "nout", "nstates", "ndstates", "feedthrough")
 
 
@@ -26,7 +28,8 @@ def bdsim_attributes() -> frozenset[str]:
 
 
 class KeepsArguments:
-    """Setting an argument runs the constructor again, so that it is checked and all that follows from it is new.
+    """Setting an argument runs the constructor again, so that it is checked and all that follows from it is
+    new.
 
     Attributes:
         overridden_by: For an argument that counts only while another is None, the name of that other.

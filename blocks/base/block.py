@@ -67,7 +67,7 @@ class EquationBlock(KeepsArguments):
         shapes = [()] * self.nin if shapes is None else shapes
         outputs, output_shapes = self._traced_outputs(shapes)
         changes = on_every_path(lambda: spread(self._packed(self._on_symbols("_changes", shapes))))
-        first: Any = self.getstate0().tolist() if self.states else []  # type: ignore[attr-defined]
+        first: Any = self.getstate0().tolist() if self.states else []
         if len(changes) != len(first):
             raise ValueError(
                 f"it has {len(first)} states, but its inputs give {len(changes)} values for them"
@@ -75,6 +75,13 @@ class EquationBlock(KeepsArguments):
         states = dict(zip(self._state_labels(), first, strict=True))
         parameters = {name: float(getattr(self, name)) for name in self.tunable}
         return Equations(sum(map(size_of, shapes)), outputs, states, changes, parameters), output_shapes
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the block is continuous and has a `state_space`."""
+        with suppress(Exception):  # it may take vectors, or run under bdsim alone
+            return not isinstance(self, SampledBlock) and self.equations()[0].linear_form() is not None
+        return False
 
     def state_space(self) -> StateSpace:
         """A, B, C and D of a linear block."""
@@ -86,7 +93,7 @@ class EquationBlock(KeepsArguments):
         """The equations as a Python function with the arguments of a `Kernel`'s."""
 
         def function(t: float, u: Any, x: Any, p: Any, y: Any) -> None:
-            changes = self._changed(t, u, x) if self.states else []
+            changes: Any = self._changed(t, u, x) if self.states else []
             if isinstance(self, SampledBlock):
                 x[:], changes = changes, []
             for index, value in enumerate([*self.output(t, u, x), *changes]):
@@ -145,7 +152,7 @@ class EquationBlock(KeepsArguments):
             for part in (("_real", "_imag") if is_complex else ("",))
         ]
 
-    def _named(self, values: Sequence[Any], make: Any = np.array) -> States:
+    def _named(self, values: Any, make: Any = np.array) -> States:
         if self._scalar_states:
             return _record(self._names)(*values)
         reals: Iterator[Any] = iter(values)

@@ -64,7 +64,8 @@ class Native:
     """A compiled program. It is compiled on first use, and again after unpickling.
 
     Attributes:
-        parameters: The array to pass as p: room for a callback's address if one is called, the parameters, and the tables.
+        parameters: The array to pass as p: room for a callback's address if one is called, the parameters,
+            and the tables.
     """
 
     text: str
@@ -91,7 +92,7 @@ def native(
     statements: list[Statement],
     inputs: Sequence[Symbol],
     outputs: Sequence[Symbol],
-    memory: Mapping[Symbol | Table, int] | None = None,
+    memory: Mapping[Any, int] | None = None,
     parameters: Mapping[Symbol, float] | None = None,
     lanes: int = 1,
 ) -> Native:
@@ -124,7 +125,9 @@ def native(
 
 
 def _with_sines_inline(statement: Statement) -> list[Statement]:
-    """libm works on one lane at a time, so sines are written out: Cody and Waite's reduction, then Taylor's series."""
+    """libm works on one lane at a time, so sines are written out: Cody and Waite's reduction, then
+    Taylor's series.
+    """
     if not isinstance(statement, Assign):
         return [statement]
     new: dict[Value, Any] = {}

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Mapping
 
 from ...blocks.base.symbolic.expressions import (
     C_FUNCTIONS,
@@ -51,7 +52,7 @@ class _Scheduler:
     def __init__(self, branching: bool) -> None:
         self._branching, self._names = branching, (f"t{count}" for count in itertools.count())
 
-    def assign(self, values: dict[Symbol, Value], known: dict[Value, Value]) -> list[Statement]:
+    def assign(self, values: Mapping[Symbol, Value], known: dict[Value, Value]) -> list[Statement]:
         """`known` holds what has been worked out, from the values before this assignment."""
         values = {target: value for target, value in values.items() if value is not target}
         choices = {

@@ -1,6 +1,6 @@
 """The statements of a program."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...blocks.base.symbolic.expressions import Symbol, Table, Value, substitute, symbols_in
@@ -10,7 +10,7 @@ from ...blocks.base.symbolic.expressions import Symbol, Table, Value, substitute
 class Assign:
     """Gives each symbol its value, all at once."""
 
-    values: dict[Symbol, Value]
+    values: Mapping[Symbol, Value]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Stopping a run whose signals grow without bound. Each signal is judged in its own units, and no state is."""
+"""Stopping a run whose signals grow without bound.
+
+Each signal is judged in its own units, and no state is.
+"""
 
 import math
 from collections.abc import Mapping
@@ -53,7 +56,9 @@ class DivergenceGuard:
             self._learns_until.values()
         )
         if not (settled and max(-samples.min(), samples.max()) <= self._growth * min(self._usual.values())):
-            self.watch(np.arange(first, self._seen) * self._job.interval, self._job.named(samples))
+            self.watch(
+                np.arange(first, self._seen, dtype=float) * self._job.interval, self._job.named(samples)
+            )
         return samples
 
     def watch(self, times: Array, signals: Mapping[str, Array]) -> None:

@@ -62,14 +62,17 @@ class SampledController:
         return f"SampledController({self.controller.name!r}, {self.sample_rate:g} Hz, {self.method})"
 
     def step(self, x: float, *others: float) -> float:
-        """Take the newest sample of the measured signal and of any further inputs; return the u to apply at once."""
+        """Take the newest sample of the measured signal and of any further inputs; return the u to apply
+        at once.
+        """
         if len(others) + 1 != len(self.inputs):
             self._refuse_count(len(others) + 1)
         try:
             samples = (float(x), *map(float, others))
         except (TypeError, ValueError, OverflowError):
             raise ValueError(
-                f"`x` and any further input must be one real number each, not {(x, *others)!r:.60}; `process` takes arrays"
+                f"`x` and any further input must be one real number each, not {(x, *others)!r:.60}; "
+                "`process` takes arrays"
             ) from None
         return self._runner.step(samples)
 
@@ -84,7 +87,8 @@ class SampledController:
         for name, row in zip(("samples", *self.inputs[1:]), rows, strict=True):
             if rows[0].ndim != 1 or row.shape not in ((), rows[0].shape) or row.dtype.kind not in "fiub":
                 raise ValueError(
-                    f"`{name}` must be a row of real numbers, one for each step, not {row.dtype} of shape {row.shape}"
+                    f"`{name}` must be a row of real numbers, one for each step, not {row.dtype} of "
+                    f"shape {row.shape}"
                 )
         return self._runner.process(
             np.column_stack(np.broadcast_arrays(*(np.ma.filled(r.astype(float), np.nan) for r in rows)))
@@ -139,7 +143,8 @@ class SampledController:
             )
         if pair and not self._runner.program.unwinds:
             raise ValueError(
-                "`limits` cannot stop this wiring from winding up, as a delay, a nonlinear filter or an opaque "
+                "`limits` cannot stop this wiring from winding up, as a delay, a nonlinear filter "
+                "or an opaque "
                 "block stands between its memory and u; move that block to the input"
             )
         self._runner.write(dict(zip((LOWEST, HIGHEST), pair or (-math.inf, math.inf), strict=True)))
@@ -201,7 +206,10 @@ class SampledController:
     def _not_analysable(self) -> str:
         others = [part for part in self._system.parts if not isinstance(part, Linear | Lag | Inlet)]
         if others or len(self.inputs) > 1:
-            return f"that needs one input and linear, continuous blocks, unlike {listed(others) or self.inputs[1]}; simulate the loop instead"
+            return (
+                "that needs one input and linear, continuous blocks, unlike "
+                f"{listed(others) or self.inputs[1]}; simulate the loop instead"
+            )
         return ""
 
     def _as_set(self) -> BlockDiagram | Block:

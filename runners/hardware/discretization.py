@@ -11,7 +11,7 @@ from bdsim.components import Block, SubsystemBlock
 from ...blocks.base.checks import one_of, positive
 from ...diagrams.internals import input_names
 from ...diagrams.netlist import LOOSE, Netlist, Node, Pin, flatten
-from ..system import Law, System, listed, lower
+from ..system import Law, Part, System, listed, lower
 from ..system.support import continuously_fed, warn_of_lost_ticks
 from .controller import SampledController
 from .program.windup import checked_limits
@@ -86,7 +86,8 @@ def _checked_netlist(controller: BlockDiagram | Block) -> Netlist:
         )
     for node in netlist.of_type(Event, Stop):
         raise ValueError(
-            f"{node.path} ({type(node.block).__name__}) acts on a simulation, so it cannot be sampled; take it out"
+            f"{node.path} ({type(node.block).__name__}) acts on a simulation, so it cannot be sampled; "
+            "take it out"
         )
     ports = [Pin(node.path) for node in netlist.of_type(OutPort)]
     return netlist.upstream([*netlist.inputs, *ports, *netlist.signals.values()])
@@ -104,4 +105,5 @@ def _system(netlist: Netlist, sample_rate: float, method: str) -> System:
     # On the samples' own clock there is no time between ticks, so a block can have its textbook output.
     textbook = [law for law in fed if law.block.feedthrough and math.isclose(law.block.T * sample_rate, 1)]
     warn_of_lost_ticks([law for law in fed if law not in textbook])
-    return replace(system, parts=[held_at_ticks(part) if part in textbook else part for part in system.parts])  # type: ignore[arg-type]
+    held: dict[Part, Part] = {law: held_at_ticks(law) for law in textbook}
+    return replace(system, parts=[held.get(part, part) for part in system.parts])

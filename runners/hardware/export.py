@@ -86,7 +86,8 @@ def export_c(
         raise ValueError(f"`sampled` must be what `discretize` returns, not a {type(sampled).__name__}")
     if reasons := list(filter(None, map(needs_python, sampled._system.parts))):
         raise ValueError(
-            f"C cannot hold {'; nor '.join(reasons[:3])}; run this controller from Python, or state the block's equations"
+            f"C cannot hold {'; nor '.join(reasons[:3])}; run this controller from Python, or state the "
+            "block's equations"
         )
     paths, runner = _checked_paths(Path(folder), name), sampled._runner
     settings = {symbol: runner.read(symbol) for symbol in runner.program.settings}
@@ -138,7 +139,10 @@ def _stability(
         # The design's `gain` says how strong the plant is, but not how fast.
         pole = _ASSUMED_POLE * sampled.omega
         plant = LTI_SISO([pole / design["gain"]], [1.0, pole])
-        assumed = f"an ASSUMED plant, of gain 1/{design['gain']:.12g} up to harmonic {_ASSUMED_POLE}; give the export your own"
+        assumed = (
+            f"an ASSUMED plant, of gain 1/{design['gain']:.12g} up to harmonic {_ASSUMED_POLE}; give the "
+            "export your own"
+        )
     loop = held_loop(sampled._as_set(), sampled.sample_rate, gamma, delay, plant)
     try:
         stability = analyze_held(loop, sampled.sample_rate)

@@ -59,7 +59,8 @@ def describe(
     ]
     if timed and writer.real == "float":
         facts["Time"] = (
-            f"{', '.join(timed)} read the time, which float resolves to a sample for the first {2**24 / sampled.sample_rate:.3g} s"
+            f"{', '.join(timed)} read the time, which float resolves to a sample for the first "
+            f"{2**24 / sampled.sample_rate:.3g} s"
         )
     return facts
 
@@ -109,7 +110,8 @@ def check_rounded_poles(network: Network) -> None:
             )
         if (worst := np.fmax.reduce(shift, initial=0.0)) > _POLE_SHIFT:
             warnings.warn(
-                f"rounded to float, the response of {part} changes by up to {worst:.0%}; use `precision` double",
+                f"rounded to float, the response of {part} changes by up to {worst:.0%}; use "
+                "`precision` double",
                 stacklevel=3,
             )
 

@@ -41,8 +41,8 @@ def simulate(
 ) -> Simulation:
     """Run a diagram from t = 0 and return its signals on a uniform grid. The diagram is not changed.
 
-    Scopes and printers are left out; an `EVENT` acts, and a `STOP` ends the run. A diagram that names the signals `x` and `u`, as `closed_loop`
-    does, also gets `x_uncontrolled` and a table of harmonics.
+    Scopes and printers are left out; an `EVENT` acts, and a `STOP` ends the run. A diagram that names the
+    signals `x` and `u`, as `closed_loop` does, also gets `x_uncontrolled` and a table of harmonics.
 
     Args:
         loop: Any diagram without open ports, compiled or not.
@@ -104,7 +104,8 @@ def simulate(
         stored, last = _collect(job, _chunks(job, engine, diagram), kept, stride, rows, meter)
     except MemoryError:
         raise ValueError(
-            f"there is not enough memory for {job.periods:,} `periods`; lower them or `harmonics`, or keep fewer `signals`"
+            f"there is not enough memory for {job.periods:,} `periods`; lower them or `harmonics`, or "
+            "keep fewer `signals`"
         ) from None
     t = np.arange(min(map(len, stored.values()), default=0), dtype=float) * stride * job.interval
     for array in (t, *stored.values()):
@@ -139,7 +140,8 @@ def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
         if signals is None or name in signals:
             paths = ", ".join(pin.path for pin in others)
             warnings.warn(
-                f"several signals are named {name!r}; it stands for {netlist.signals[name].path}, not {paths}",
+                f"several signals are named {name!r}; it stands for {netlist.signals[name].path}, "
+                f"not {paths}",
                 stacklevel=3,
             )
     if signals is None:

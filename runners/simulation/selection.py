@@ -76,7 +76,8 @@ def checked_system(netlist: Netlist, pins: dict[str, Pin]) -> System:
     for name, pin in pins.items():
         if system.shapes[pin] is None or isinstance(system.shapes[pin], dict):
             raise ValueError(
-                f"the signal {name} is not of real numbers, so it cannot be recorded; leave it out of `signals`"
+                f"the signal {name} is not of real numbers, so it cannot be recorded; leave it out "
+                "of `signals`"
             )
     warn_of_lost_ticks([law for law in continuously_fed(system) if not law.path.startswith("uncontrolled/")])
     return system

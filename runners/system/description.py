@@ -10,7 +10,7 @@ import numpy as np
 from bdsim import blocks as stock
 
 from ...blocks import Delay, StateSpace, SwitchOn, Window
-from ...blocks.base.arguments import bdsim_attributes
+from ...blocks.base.arguments import DERIVED, bdsim_attributes
 from ...blocks.base.arrays import Array
 from ...blocks.base.block import EquationBlock
 from ...blocks.base.protocols import is_plain, own_behaviour
@@ -24,7 +24,6 @@ from .realization import balanced, realized
 from .stock import EQUATIONS, RANDOM, Draft
 
 _OWN_PACKAGES = ("untilt.", "bdsim.")
-_BOOKKEEPING = {"_calls", "_layout", "_phasors", "states"}  # what follows from the other attributes
 _MOST_REMEMBERED = 10_000
 _described: dict[tuple | None, "Description"] = {}
 
@@ -77,11 +76,14 @@ def describe(
 
 
 def _fingerprint(block: Any, fed: tuple) -> tuple | None:
-    """All that the equations of a plain block of ours or bdsim's depend on. A sweep meets the same ones often."""
+    """All that the equations of a plain block of ours or bdsim's depend on.
+
+    A sweep meets the same ones often.
+    """
     if block.isclocked or not type(block).__module__.startswith(_OWN_PACKAGES):
         return None
     key: list[Any] = [type(block), repr(fed), block.nout, getattr(block, "feedthrough", None)]
-    ignored = bdsim_attributes() | _BOOKKEEPING
+    ignored = bdsim_attributes() | DERIVED
     for name, value in vars(block).items():
         if name not in ignored:
             if type(value) is np.ndarray and value.size < 100:
@@ -121,7 +123,9 @@ def _linear(part: Part, form: StateSpace, x0: Array, fed: Sequence[Shape]) -> De
 
 
 def _equations(block: Any, shapes: Sequence[Shape], control: type) -> tuple[Equations, list[Shape]]:
-    """Raises Untraceable if the block has no equations, and ValueError if one of ours cannot take its inputs."""
+    """Raises Untraceable if the block has no equations, and ValueError if one of ours cannot take its
+    inputs.
+    """
     draft = Draft(shapes, control)
     write = next(
         (EQUATIONS[kind] for kind in type(block).__mro__ if kind in EQUATIONS and is_plain(block, kind)), None
@@ -212,7 +216,10 @@ def _source(part: Part, equations: Equations | None) -> Source:
 
 
 def probed(node: Node, samples: Iterator[Any], reason: str) -> Description:
-    """An opaque block, or a source with no equations. A copy is called once, to see the shapes that it gives."""
+    """An opaque block, or a source with no equations.
+
+    A copy is called once, to see the shapes that it gives.
+    """
     block, part = node.block, Part(node.path, node.block, (), ())
     if reads_states(block):
         reason = "it reads states with no wire"

@@ -16,7 +16,10 @@ from .parts import Lag, Part, System
 
 
 def lower(netlist: Netlist) -> System:
-    """Lower a fully wired netlist (see `Netlist.upstream`). A block that cannot take its inputs is refused."""
+    """Lower a fully wired netlist (see `Netlist.upstream`).
+
+    A block that cannot take its inputs is refused.
+    """
     order = [node for node in netlist.ordered(passes_at_once) if node.block.nout]
     shapes: dict[Pin, Shape | None] = {Pin(n.path, port): () for n in order for port in range(n.block.nout)}
     found: dict[str, tuple[list[Shape | None], Description | ValueError]] = {}
@@ -87,7 +90,9 @@ def _ones(shape: Shape | None) -> Any:
 
 
 def _control_type(netlist: Netlist, node: Node) -> type:
-    """A `SWITCH` tests an integer or a boolean for zero, and a float for its sign; its first value says which."""
+    """A `SWITCH` tests an integer or a boolean for zero, and a float for its sign; its first value says
+    which.
+    """
 
     def value(pin: Pin) -> Any:
         maker = netlist.nodes[pin.path]

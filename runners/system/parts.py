@@ -70,7 +70,8 @@ class Law(Part):
     """Equations that are not linear, or that advance on a `clock`.
 
     Attributes:
-        small_signal: The linear form while no limit is reached and once a switch is on, if that has a meaning.
+        small_signal: The linear form while no limit is reached and once a switch is on, if that has a
+            meaning.
     """
 
     equations: Equations

@@ -12,6 +12,8 @@ from scipy.linalg import matrix_balance
 from ...blocks import StateSpace
 from ...blocks.base.arrays import Array, ComplexArray
 
+_ROUNDING = 1e-13  # of a coefficient, after the polynomial has been expanded and its roots found
+
 
 def realized(block: Any) -> tuple[StateSpace, Array]:
     """The state space and first state of a stock `LTI_SS` or `LTI_SISO`, continuous or sampled."""
@@ -62,7 +64,21 @@ def _roots(polynomial: Array) -> ComplexArray:
     """Found in units of their geometric mean, where the coefficients are of like size."""
     core = np.trim_zeros(polynomial, "b")
     unit = 2.0 ** round(np.log2(abs(core[-1] / core[0])) / max(len(core) - 1, 1))
-    return unit * np.roots(polynomial / unit ** np.arange(len(polynomial))).astype(complex)
+    roots = np.roots(polynomial / unit ** np.arange(len(polynomial))).astype(complex)
+    exact, noise = np.poly(roots), _ROUNDING * np.poly(-np.abs(roots))
+    # Rounding scatters a multiple root on a ring. Its centre is as good a root, if it gives the same
+    # polynomial.
+    for at in range(len(roots)):
+        nearest = np.argsort(np.abs(roots - roots[at]), kind="stable")
+        for ring in (nearest[:count] for count in range(len(roots), 1, -1)):
+            joined, mirror = roots.copy(), np.isin(roots, roots[ring].conj())
+            centre = roots[ring].mean()
+            centre = centre.real if mirror[ring].any() else centre
+            joined[mirror], joined[ring] = np.conj(centre), centre
+            if (np.abs(np.poly(joined) - exact) <= noise).all():
+                roots = joined
+                break
+    return unit * roots
 
 
 def _section(top: Array, bottom: Array, speed: float) -> StateSpace:
@@ -70,7 +86,9 @@ def _section(top: Array, bottom: Array, speed: float) -> StateSpace:
     direct, remainder = top[:1, None], (top - top[0] * bottom)[1:]
     if len(bottom) == 2:
         return StateSpace(-bottom[1:, None], np.array([[speed]]), remainder[:, None] / speed, direct)
-    first, second = np.roots(bottom).astype(complex)
+    middle = -bottom[1] / 2
+    double = abs(middle**2 - bottom[2]) <= 1e-15 * middle**2
+    first, second = np.full(2, middle + 0j) if double else np.roots(bottom).astype(complex)
     a = np.array([[first.real, speed], [-(first.imag**2) / speed, second.real]])
     c = [(remainder[1] + remainder[0] * first.real) / speed**2, remainder[0] / speed]
     return StateSpace(a, np.array([[0.0], [speed]]), np.array([c]), direct)

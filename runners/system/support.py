@@ -29,7 +29,10 @@ def compiled_refusal(system: System) -> str:
         if any(system.shapes[pin] != () for pin in ports) or (
             part.block.isclocked and part.block.feedthrough
         ):
-            return f"{start} {part}: a kernel takes scalars, and a clocked one has no feedthrough; set `engine` to bdsim"
+            return (
+                f"{start} {part}: a kernel takes scalars, and a clocked one has no feedthrough; set "
+                "`engine` to bdsim"
+            )
     return ""
 
 
@@ -66,7 +69,8 @@ def continuously_fed(system: System) -> list[Law]:
 def warn_of_lost_ticks(filters: list[Law]) -> None:
     if filters:
         warnings.warn(
-            f"{listed(filters)}: fed by a continuous signal, a sampled block of bdsim's has one tick less delay than "
+            f"{listed(filters)}: fed by a continuous signal, a sampled block of bdsim's has one tick "
+            "less delay than "
             "its transfer function, and does not hold its output; put a ZOH on the same clock before it",
             stacklevel=4,
         )

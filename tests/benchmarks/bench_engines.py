@@ -1,8 +1,10 @@
-"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [--free-threads] [SECTION ...].
+"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [--free-threads] [SECTION
+...].
 
-The sections are reference, long, nonlinear, scaling, memory and process; the default is all of them. BLAS gets one
-thread, unless --free-threads. Times are CPU seconds, the best of several runs, except for whole processes, which are by the clock. Each tool
-gets a ladder of settings, and is compared at the fastest one whose error is at most 1e-5.
+The sections are reference, long, nonlinear, scaling, memory and process; the default is all of them. BLAS
+gets one thread, unless --free-threads. Times are CPU seconds, the best of several runs, except for whole
+processes, which are by the clock. Each tool gets a ladder of settings, and is compared at the fastest one
+whose error is at most 1e-5.
 """
 
 import importlib

@@ -15,7 +15,7 @@ from untilt.blocks import Delay, Gain, Harmonics, Hj, Junction, Noise, Plant, St
 from untilt.diagrams import closed_loop, ddae, infinite, single, truncated, windowed
 from untilt.diagrams.netlist import flatten
 from untilt.runners import simulate
-from untilt.runners.linear import describe
+from untilt.runners.system import lower
 
 S = np.array([0.3 + 0.4j, 0.05 + 1.5j, -0.02 + 7.3j])
 couplings = st.floats(-0.6, 0.6)
@@ -27,13 +27,14 @@ def response(controller, s):
     nodes = netlist.upstream(netlist.outputs).nodes
     index = {path: i for i, path in enumerate(nodes)}
     matrix = np.eye(len(nodes), dtype=complex)
+    parts = {part.path: part for part in lower(netlist).parts}
     for path, node in nodes.items():
         if isinstance(node.block, Delay):
             gains = [np.exp(-s * node.block.tau)]
         elif isinstance(node.block, Window):
             gains = [node.block.response(s)]
         elif node.inputs:
-            form = describe(node.block, [1] * len(node.inputs))[0]
+            form = parts[path].form
             gains = (form.C @ np.linalg.solve(s * np.eye(len(form.A)) - form.A, form.B) + form.D)[0]
         for port, pin in enumerate(node.inputs):
             matrix[index[path], index[pin.path]] -= gains[port]

@@ -27,7 +27,8 @@ static void reset(void)
     __asm volatile("dsb; isb");
     _start();
 }
-__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {(void (*)(void))0x20400000, reset};
+__attribute__((section(".vectors"), used))
+static void (*const vectors[])(void) = {(void (*)(void))0x20400000, reset};
 
 REAL __real_controller_step(controller_state *s, PARAMETERS);
 REAL __wrap_controller_step(controller_state *s, PARAMETERS)
@@ -63,7 +64,10 @@ def _run(command, folder):
 
 
 def self_test(folder, real, inputs):
-    """Build without a warning and run. Returns the first wrong sample or 0, and a step's mean and most instructions."""
+    """Build without a warning and run.
+
+    Returns the first wrong sample or 0, and a step's mean and most instructions.
+    """
     _run([TOOLS[0], *TARGET, *WARNINGS, "-c", "controller.c", "controller_self_test.c"], folder)
     names = [f"input{at}" for at in range(inputs)]
     text = _MAIN.replace("PARAMETERS", ", ".join(f"REAL {name}" for name in names))

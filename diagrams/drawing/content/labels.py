@@ -77,7 +77,10 @@ def _is_linear(group: Node, names: Names) -> bool:
     inside = [
         node.block for node in names.netlist.nodes.values() if group.path in holders(names.netlist, node)
     ]
-    return all(isinstance(member, _LINEAR) or hasattr(member, "state_space") for member in inside)
+    return all(
+        isinstance(member, _LINEAR) or getattr(member, "is_linear", hasattr(member, "state_space"))
+        for member in inside
+    )
 
 
 def _written(block: Block, writers: _Writers) -> str:

@@ -9,6 +9,7 @@ from bdsim import blocks as stock
 from bdsim.components import Block, SubsystemBlock
 
 from ....blocks import TrackingHj
+from ... import internals
 from ...netlist import Netlist, Node
 from ..lettering import SIZE, Label, formula, name_label, plain, variable
 
@@ -90,14 +91,14 @@ def has_name(node: Node) -> bool:
 
 def signal_names(block: Block) -> list[str]:
     """The names given with `onames`. A switch's is bdsim's own, and says nothing."""
-    names = _texts(block._outport_names)
+    names = _texts(internals.output_names(block))
     return [] if isinstance(block, stock.Switch) and names == ["Z"] else names
 
 
 def input_names(block: Block) -> list[str]:
     """From `inames`, a subsystem's insides or a function's arguments; none if there are no such names."""
-    if block._inport_names:
-        return _texts(block._inport_names)
+    if internals.input_names(block):
+        return _texts(internals.input_names(block))
     if isinstance(block, stock.PID | stock.PID_S):
         return ["y", "r"]
     if isinstance(block, SubsystemBlock):
@@ -115,7 +116,7 @@ def output_names(block: Block) -> list[str]:
         feeds = {wire.end.port: wire.start for wire in wires if isinstance(wire.start.port, int)}
         plugs = [feeds[port] for port in range(block.nout) if port in feeds]
         inner = [name for plug in plugs for k, name in enumerate(signal_names(plug.block)) if k == plug.port]
-        found = _texts(block.outport._inport_names) or inner
+        found = _texts(internals.input_names(block.outport)) or inner
         return found if len(found) == block.nout else []
     return next((list(names) for kind, names in _OUTPUTS.items() if isinstance(block, kind)), [])
 

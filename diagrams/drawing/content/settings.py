@@ -12,6 +12,7 @@ from bdsim.components import Block
 from scipy.interpolate import PPoly
 
 from ....blocks import H0, Delay, Plant
+from ....blocks.base.arguments import DERIVED
 from ....blocks.base.protocols import is_plain
 from ...netlist import Netlist, Node
 from .view import holders
@@ -104,7 +105,7 @@ def _ratio(block: Block) -> tuple[object, object] | None:
 def _bookkeeping() -> frozenset[str]:
     """The attributes that bdsim gives every block, before and after compiling."""
     compiled = {"_sequence", "_parents", "_input_wires", "_output_wires", "_inport_slots", "_outport_slots"}
-    return frozenset({*vars(stock.Null()), *compiled, "_running"})
+    return frozenset({*vars(stock.Null()), *compiled, "_running", *DERIVED})
 
 
 def _is_filled(cell: CellType) -> bool:

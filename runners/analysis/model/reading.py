@@ -77,7 +77,10 @@ def _default_break_point(netlist: Netlist) -> Pin | None:
 
 
 def _linear(system: System, break_point: Pin | None) -> LinearModel:
-    """The linear part, with switches on and limits not reached. Only sources, delays and windows stay outside."""
+    """The linear part, with switches on and limits not reached.
+
+    Only sources, delays and windows stay outside.
+    """
     states = sum(part.block.nstates for part in system.parts if not isinstance(part.block, Delay))
     if states > MAX_STATES:
         raise ValueError(f"analysis takes up to {MAX_STATES:,} states, not {states:,}; lower `harmonics`")
@@ -110,7 +113,7 @@ def _assemble(
     opened_column: int | None,
     keep_up_to: int,
 ) -> DelayModel:
-    blocks, columns, rows = [], [], []
+    blocks, columns, rows = [], [], list[int]()
     for part, drives in linear.ports.items():
         if part.inputs:
             blocks += [part.block] * len(drives)

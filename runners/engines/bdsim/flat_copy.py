@@ -1,4 +1,7 @@
-"""The diagram that bdsim runs. Compiling rewires a diagram and running changes its blocks, so it is a copy."""
+"""The diagram that bdsim runs.
+
+Compiling rewires a diagram and running changes its blocks, so it is a copy.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -90,7 +93,10 @@ def _redirect(netlist: Netlist, blocks: dict[str, Any], diagram: LeanDiagram) ->
 
 
 def _on_copies(action: Callable, copies: dict[Any, Any], path: str) -> Callable:
-    """An `EVENT`'s function knows the user's blocks. It gets their states, and what it sets goes to the copies."""
+    """An `EVENT`'s function knows the user's blocks.
+
+    It gets their states, and what it sets goes to the copies.
+    """
 
     def act(event: Any, states: dict[Any, Any], *arguments: Any, **keywords: Any) -> None:
         originals = {block: states[twin] for block, twin in copies.items() if twin in states}

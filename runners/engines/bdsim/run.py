@@ -35,7 +35,7 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
     options = {
         "method": PinnedLSODA,
         "rtol": tolerance,
-        "atol": tolerance * np.concatenate([*scales.values()] or [[1.0]]),
+        "atol": tolerance * np.concatenate([*scales.values()] or [np.ones(1)]),
         "max_step": longest,
     }
     acts = any(isinstance(block, stock.Event) for block in blocks.values())  # it may change a gain
@@ -73,7 +73,7 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
             watch=list(watched.values()),
         )
     # bdsim adds a sample at each event to the grid, and a STOP ends it early.
-    grid = np.arange(job.periods * job.grid + 1) * job.interval
+    grid = np.arange(job.periods * job.grid + 1, dtype=float) * job.interval
     if out.t[-1] < grid[-1] - job.interval / 2 or any(isinstance(b, stock.Stop) for b in blocks.values()):
         grid = grid[grid <= out.t[-1] + 1e-6 * job.interval]
     rows = np.minimum(np.searchsorted(out.t, grid * (1 - 1e-13)), len(out.t) - 1)
@@ -89,7 +89,9 @@ def _real(name: str, values: np.ndarray) -> Array:
 
 
 def _resolution(job: Job) -> tuple[float, list[float]]:
-    """The longest step, and the times to stop at, with which the solver cannot step over a pulse in a table."""
+    """The longest step, and the times to stop at, with which the solver cannot step over a pulse in a
+    table.
+    """
     netlist, end = job.system.netlist, job.periods * job.period
     for node in netlist.nodes.values():
         if (clock := clock_of(node.block)) and clock.T <= _MERGED_EVENTS:

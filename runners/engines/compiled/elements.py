@@ -22,7 +22,10 @@ class Cut(Part):
 
 @dataclass(frozen=True, eq=False)
 class Function(Part):
-    """A kernel's outputs from `first` on, of `written` in all. The inputs from `state_from` on are its state."""
+    """A kernel's outputs from `first` on, of `written` in all.
+
+    The inputs from `state_from` on are its state.
+    """
 
     kernel: Kernel
     state_from: int
@@ -41,7 +44,9 @@ class Sampler(Part):
 
 @dataclass(frozen=True, eq=False)
 class Projection(Part):
-    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits; holds the result."""
+    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits;
+    holds the result.
+    """
 
     kernel: Kernel
     integrators: Linear

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from ....blocks import Delay, Kernel, StateSpace, StaticBlock, Window
 from ....blocks.base.arrays import Array, Indices
 from ....blocks.base.symbolic.equations import TIME, Equations, linear_weights, numbered, spread
-from ....blocks.base.symbolic.expressions import substitute, symbols_in
-from ....blocks.base.symbolic.vectors import choose
+from ....blocks.base.symbolic.expressions import Value, substitute, symbols_in
+from ....blocks.base.symbolic.vectors import as_vector
 from ....diagrams.internals import clock_of
 from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, Source, System, linear_model
 from ...system.parts import Kind, Signals
@@ -87,14 +88,10 @@ class _Rewriter:
         # A state that begins a step at a limit rests for as long as its rate pushes against that limit.
         x = numbered("x", 2 * len(first))
         starts, held = x[len(first) :], self._signals(len(first))
-        nudged = [
-            s + np.sign(rate) * (1e-12 * abs(s) + 1e-300)
-            for s, rate in zip(starts, equations.changes, strict=True)
-        ]
-        limited = substitute(equations.projection, dict(zip(x, nudged, strict=False)))
-        changes = [
-            choose(a == s, 0, rate) for a, s, rate in zip(limited, starts, equations.changes, strict=True)
-        ]
+        start, rate = as_vector(starts), as_vector(equations.changes)
+        nudge = 1e-12 * abs(start) + 1e-300  # more than the rounding of a limit
+        limited = substitute(equations.projection, dict(zip(x, start + np.sign(rate) * nudge, strict=False)))
+        changes = list(np.where(abs(as_vector(limited) - start) < nudge / 2, 0.0, rate))
         code = sampled_kernel(replace(equations, changes=equations.projection), x[: len(first)])
         projection = Projection(law.path, law.block, law.inputs, held, code, integrators)
         return [*parts, integrators, projection, self._static(law, changes, states + held, rates)]
@@ -109,7 +106,7 @@ class _Rewriter:
         sampler = law.recast(Sampler, code, law.clock, np.array(first), outputs=states)
         return [sampler, self._static(law, equations.outputs, states, law.outputs)]
 
-    def _static(self, law: Law, values: list, states: Signals, outputs: Signals) -> Part:
+    def _static(self, law: Law, values: Sequence[Value], states: Signals, outputs: Signals) -> Part:
         """A part with no state that gives these values from the law's inputs and its states' signals."""
         equations = law.equations
         symbols = [*numbered("u", equations.inputs), *numbered("x", len(states))]

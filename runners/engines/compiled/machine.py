@@ -24,8 +24,8 @@ ELEMENT = np.dtype(
 """Any other element.
 
 `index` is a short delay's row, a sampler's first tick, or whether equations switch. `starts` says whether
-anything reads its value at a step's start. The codes give its inputs at the nodes, and guess its outputs in the
-next step. At `marks`, the memory holds four numbers for each of the following.
+anything reads its value at a step's start. The codes give its inputs at the nodes, and guess its outputs in
+the next step. At `marks`, the memory holds four numbers for each of the following.
 """
 EXCESS, CHOICES, PEAKS = range(3)
 
@@ -33,7 +33,10 @@ INPUTS, OUTPUTS, BEFORE, TERMS_IN, TERMS_OUT, SCRATCH_ROWS = range(6)
 
 
 class Machine(NamedTuple):
-    """`z` is [state, each port's cubic]. The step matrix takes it to [next state, the cubics that are read]."""
+    """`z` is [state, each port's cubic].
+
+    The step matrix takes it to [next state, the cubics that are read].
+    """
 
     step: float
     order: int

@@ -24,9 +24,9 @@ _TOLERANCE, _EXCESS, _CHOICES = Symbol("tolerance"), Symbol("excess"), Symbol("c
 class Nonlinearity(Part):
     """Equations with no state.
 
-    The kernel's u holds the time, the sweeps' tolerance and the inputs, and its x the outputs. Its y holds how
-    far their change exceeds that tolerance, a number that changes with any choice that the equations make, and
-    each output's peak. Without choices, `switches` is false.
+    The kernel's u holds the time, the sweeps' tolerance and the inputs, and its x the outputs. Its y holds
+    how far their change exceeds that tolerance, a number that changes with any choice that the equations
+    make, and each output's peak. Without choices, `switches` is false.
     """
 
     kernel: Kernel
@@ -40,7 +40,9 @@ def with_laws_joined(model: LinearModel) -> LinearModel:
     passing = [part for part in model.ports if isinstance(part, Law | Function | Cut)]
     owners = {column: part for part in passing for column in model.ports[part]}
     needs = {
-        part: [owners[c] for c in np.flatnonzero(model.D[list(part.inputs)].any(axis=0)) if c in owners]
+        part: [
+            owners[c] for c in np.flatnonzero(model.D[list(part.inputs)].any(axis=0)).tolist() if c in owners
+        ]
         for part in passing
     }
     # A level counts the kernels and cuts before it, which the stepper must run in between.
@@ -69,7 +71,9 @@ def _joined(model: LinearModel, laws: list[Law]) -> LinearModel:
         fed = [
             inputs.get(outside[signal].tobytes(), 0.0)
             + weighted_sum(
-                (model.D[signal, c], values[c]) for c in np.flatnonzero(model.D[signal]) if c in values
+                (model.D[signal, c], values[c])
+                for c in np.flatnonzero(model.D[signal]).tolist()
+                if c in values
             )
             for signal in law.inputs
         ]

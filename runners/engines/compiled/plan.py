@@ -4,6 +4,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....blocks import Kernel
 from ....blocks.base.arrays import Array
@@ -181,7 +182,7 @@ class Plan:
                 ("read", (_AT_NODES @ terms).reshape(-1, len(self._z)), TERMS),
                 ("guess", onward, WIDTH),
             ):
-                e[f"{name}_code"], e[f"{name}_entries"] = self._product(rows, stride)
+                e[f"{name}_code"], e[f"{name}_entries"] = self._product(np.asarray(rows, dtype=float), stride)
 
     def _product(self, rows: Array, stride: int) -> tuple[int, int]:
         self._kernels.append(kernel := sparse_product(rows, stride))
@@ -227,7 +228,7 @@ class Plan:
             ) from None
 
 
-def _records(elements: list[dict[str, Any]]) -> Array:
+def _records(elements: list[dict[str, Any]]) -> NDArray[np.void]:
     names = machine.ELEMENT.names or ()
     return np.array(
         [tuple(fields.get(name, 0) for name in names) for fields in elements], dtype=machine.ELEMENT

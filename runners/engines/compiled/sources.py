@@ -87,7 +87,7 @@ class Waveform:
             code.many(len(values), padded.ctypes.data, None, code.parameters.ctypes.data, values.ctypes.data)
             values = values.transpose(0, 2, 1).reshape(-1, width)[: len(flat)]
         elif self._source.period == 0:
-            values = np.tile(spread(self._block.output(0.0, [], None)), (len(flat), 1))
+            values = np.tile(np.array(spread(self._block.output(0.0, [], None))), (len(flat), 1))
         elif own_behaviour(self._block, "signal"):
             values = np.asarray(self._block.signal(flat), dtype=float)
         else:

@@ -43,8 +43,8 @@ def run_steps(
 ) -> int:
     """Take `count` steps and record the outputs; return how many were taken before the sweeps failed.
 
-    `swept` is None if no element is swept, and `plain` if all those are equations. Numba then leaves out their
-    code, which shortens the first run's wait.
+    `swept` is None if no element is swept, and `plain` if all those are equations. Numba then leaves out
+    their code, which shortens the first run's wait.
     """
     recorded, due = 0, -first % max(m.stride, 1)
     starts = False
@@ -200,8 +200,9 @@ def _solve(m: Machine, n: int, plain: bool | None) -> bool:
             settled &= _unchanged(m, e, tolerance) if compared else still and not in_pieces
         if settled or not tolerance:
             return True
-        if sweep > _MOST_SWEEPS - 10:
-            tolerance *= 2  # an output that is only rounding errors may never be still
+        # An output that is only rounding errors may never be still, nor one that grazes a threshold.
+        if sweep > (10 if in_pieces else _MOST_SWEEPS - 10) and tolerance < 1e-4:
+            tolerance *= 2
     return False
 
 

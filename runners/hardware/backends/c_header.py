@@ -35,10 +35,14 @@ typedef struct {{
 #endif
 """
 
-_SELF_TEST = "Run the samples that Python recorded, and leave the state as new. Returns 0, or the number of the first wrong one."
+_SELF_TEST = (
+    "Run the samples that Python recorded, and leave the state as new. Returns 0, or the number of the "
+    "first wrong one."
+)
 INTERRUPTS = (
     "Every function may run in an interrupt: none waits, locks or keeps anything outside the state, and only "
-    "the self-test has a loop. _hold may be called at any time. Call the others from the step's own context, or "
+    "the self-test has a loop. _hold may be called at any time. Call the others from the step's own "
+    "context, or "
     "with its interrupt masked."
 )
 
@@ -80,7 +84,7 @@ def header(writer: CWriter, facts: dict[str, str], sample_rate: float, self_test
 def _fields(writer: CWriter) -> tuple[list[str], list[str]]:
     # An oscillator's states lie apart, or the compiler would store them as one and w0 would wait for w1.
     kept = sorted(writer.program.kept, key=lambda symbol: symbol.name[-2:] if symbol.name[-2] == "w" else "")
-    return [symbol.name for symbol in kept if not symbol.integer], [
+    return [writer.printer.name(symbol) for symbol in kept if not symbol.integer], [
         symbol.name for symbol in kept if symbol.integer
     ]
 

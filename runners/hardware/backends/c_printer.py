@@ -8,6 +8,7 @@ import numpy as np
 from ....blocks.base.symbolic.expressions import C_FUNCTIONS, CONDITIONS, Symbol, Table, Value
 from ...code.schedule import Temporary, is_integer
 from ...code.statements import Assign, Branch, Section, Statement, Store, flattened, written_by
+from ..sampling.wiring import c_name
 
 _WIDTH = 100
 # C's order of precedence, from the loosest. Operands of && and || are bracketed anyway, as compilers ask.
@@ -26,6 +27,17 @@ class CPrinter:
         self.real, self._suffix = real, "f" if real == "float" else ""
         self.functions: set[str] = set()
         self.tables: dict[Table, str] = {}
+        self._names: dict[Symbol, str] = {}
+        self._taken: set[str] = set()
+
+    def name(self, symbol: Symbol) -> str:
+        """Its own name, unless a block's has taken that."""
+        if symbol not in self._names:
+            self._names[symbol] = (
+                c_name(symbol.name, self._taken) if symbol.name in self._taken else symbol.name
+            )
+            self._taken.add(self._names[symbol])
+        return self._names[symbol]
 
     def type_of(self, symbol: Symbol) -> str:
         return "int32_t" if symbol.integer else self.real
@@ -49,7 +61,7 @@ class CPrinter:
         lines = [
             line
             for kind in (self.real, "int32_t")
-            if (names := [f"{symbol.name} = 0" for symbol in own if self.type_of(symbol) == kind])
+            if (names := [f"{self.name(symbol)} = 0" for symbol in own if self.type_of(symbol) == kind])
             for line in wrapped(f"{kind} {', '.join(names)};")
         ]
         return "\n".join(indented([*lines, *self._lines(statements, shortcuts)]))
@@ -97,7 +109,7 @@ class CPrinter:
         if own != whole:
             return f"({'int32_t' if whole else self.real}){self._text(value, own, _ATOM)}"
         if isinstance(value, Symbol):
-            return f"s->{value.name}" if value.kept else value.name
+            return "s->" * value.kept + self.name(value)
         return _bracketed(*self._operation(value, whole), context)
 
     def _operation(self, value: Value, whole: bool) -> tuple[str, int]:
@@ -116,7 +128,8 @@ class CPrinter:
             return text, _SUM
         if operation in ("*", "/"):
             return (
-                f"{self._text(operands[0], False, _PRODUCT)} {operation} {self._text(operands[1], False, _ATOM)}",
+                f"{self._text(operands[0], False, _PRODUCT)} {operation} "
+                f"{self._text(operands[1], False, _ATOM)}",
                 _PRODUCT,
             )
         if operation == "where":

@@ -46,7 +46,7 @@ def self_test(
     omega = omega or sample_rate * math.tau / 50
     count = min(math.ceil(_PERIODS * sample_rate * math.tau / omega), _MOST_SAMPLES)
     hold, resume, fade, fade_samples = (round(count * share) for share in (0.8, 0.85, 0.9, 0.05))
-    angle = omega / sample_rate * np.arange(count)
+    angle = omega / sample_rate * np.arange(count, dtype=float)
     force = 0.1 + 0.5 * np.sin(angle + 1) + 0.05 * np.sin(2 * angle)
     force[count * 3 // 4] = 1e30
     further = [_further_input(symbol.name, angle, omega) for symbol in writer.program.inputs[1:]]

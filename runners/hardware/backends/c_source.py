@@ -6,7 +6,8 @@ from typing import NamedTuple
 from ....blocks.base.symbolic.expressions import Symbol
 from ...code.schedule import scheduled
 from ...code.statements import Assign, Call, Statement, rewritten
-from ..program.build import HELD, HIGHEST, LOWEST, SCALE, Program
+from ..program.build import FADE_SAMPLES, HELD, HIGHEST, LOWEST, SCALE, Program
+from ..program.phases import U
 from .c_printer import CPrinter, indented
 
 _START = """\
@@ -43,6 +44,8 @@ class CWriter:
         self, program: Program, name: str, real: str, settings: Mapping[Symbol, float], gain: float
     ) -> None:
         self.program, self.name, self.real, self.printer = program, name, real, CPrinter(real)
+        for symbol in (*program.inputs, U, FADE_SAMPLES, HELD, *program.kept):  # these keep their names
+            self.printer.name(symbol)
         self._clear = self._body(program.clear, shorten=False)
         self.functions = [*self._operation(settings), *self._setters(gain), *self._getters()]
 
@@ -78,7 +81,8 @@ class CWriter:
                 "Start from rest, with the settings that were exported.", "void", "init", [], start
             ),
             self._function(
-                "Take the newest sample and return u. A NaN, an infinity or a value past 1e20 counts as one held sample.",
+                "Take the newest sample and return u. A NaN, an infinity or a value past 1e20 counts as "
+                "one held sample.",
                 real,
                 "step",
                 inputs,
@@ -92,7 +96,8 @@ class CWriter:
                 ["s->held = on != 0;"],
             ),
             self._function(
-                "Fade u to zero over this many samples, then start from rest; a hold stays on. With zero, start from "
+                "Fade u to zero over this many samples, then start from rest; a hold stays on. With "
+                "zero, start from "
                 "rest at once and end a hold. The settings stay.",
                 "void",
                 "reset",
@@ -110,7 +115,10 @@ class CWriter:
                 comment, "int", f"set_{verb}", [f"{real} {name}" for name in arguments], body
             )
 
-        comment = f"Each setter returns 1, or 0 if it refuses the value. u is in proportion to the gain, exported as {gain:.12g}."
+        comment = (
+            "Each setter returns 1, or 0 if it refuses the value. u is in proportion to the gain, exported "
+            f"as {gain:.12g}."
+        )
         found = [
             setter(comment, "gain", ["gain"], "isfinite(gain)", f"s->{SCALE.name} = gain / {number(gain)};")
         ]
@@ -128,7 +136,13 @@ class CWriter:
         for index, symbol in enumerate(self.program.parameters.values()):
             comment = "" if index else "The parameters of the blocks, each named after its block."
             found.append(
-                setter(comment, symbol.name, ["value"], "isfinite(value)", f"s->{symbol.name} = value;")
+                setter(
+                    comment,
+                    symbol.name,
+                    ["value"],
+                    "isfinite(value)",
+                    f"s->{self.printer.name(symbol)} = value;",
+                )
             )
         return found
 
@@ -140,7 +154,7 @@ class CWriter:
                 self.real,
                 f"signal_{symbol.name.removesuffix('_signal')}",
                 [],
-                [f"return s->{symbol.name};"],
+                [f"return s->{self.printer.name(symbol)};"],
             )
             for index, symbol in enumerate(symbols)
         ]

@@ -42,10 +42,11 @@ class Runner:
         self._error: BaseException | None = None
         self._parameters, self._ports = self.code.parameters.copy(), np.zeros(len(self.program.inputs) + 1)
         self._callback = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(self._called_back)
-        self._parameters.view(np.intp)[: bool(self.program.opaque)] = ctypes.cast(
-            self._callback, ctypes.c_void_p
-        ).value
-        self._view, self._many = self._ports.data, self.code.many
+        self._parameters.view(np.intp)[: bool(self.program.opaque)] = (
+            ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        )
+        self._view: Any = self._ports.data  # quicker to index than the array
+        self._many = self.code.many
         arrays = self._ports[1:], self.memory, self._parameters, self._ports
         self._arguments = (ctypes.c_int64(1), *(ctypes.c_void_p(array.ctypes.data) for array in arrays))
 
@@ -137,14 +138,7 @@ class Runner:
                 Pin(part.path, port): value for port, value in enumerate(block.output(t, inputs, state))
             }
             self._objects |= outputs
-            self.write(
-                dict(
-                    zip(
-                        writes,
-                        spread([v for pin, v in outputs.items() if shapes[pin] is not None]),
-                        strict=True,
-                    )
-                )
-            )  # type: ignore[arg-type]
+            reals = spread([value for pin, value in outputs.items() if shapes[pin] is not None])
+            self.write(dict(zip(writes, map(float, reals), strict=True)))
         except Exception as error:  # a user's block may raise anything
             raise ValueError(f"block {part.path} failed at t = {t:g} s: {error}") from error

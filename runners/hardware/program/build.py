@@ -162,7 +162,10 @@ def _further_inputs(network: Network, phases: Phases) -> list[Symbol]:
 
 
 def _solution(phases: Phases) -> list[Statement]:
-    """The signals and the ticks. What a tick changes is worked out before it too, if a clocked block reads it."""
+    """The signals and the ticks.
+
+    What a tick changes is worked out before it too, if a clocked block reads it.
+    """
     ticks: list[Statement] = [Branch(due, body) for due, body in phases.ticks.items()]
     changed = {symbol for statement in flattened(ticks) for symbol in written_by(statement)}
     read = set(symbols_of(ticks)) - changed
@@ -202,13 +205,18 @@ def _limits(phases: Phases) -> list[Statement]:
 
 
 def _reads(values: Iterable[Value]) -> list[Symbol]:
+    found = walk(values)
     return [
-        i.detail[0] if i.operation == "tap" else i for i in walk(values) if i.operation in ("tap", "symbol")
-    ]  # type: ignore[misc]
+        *(i for i in found if isinstance(i, Symbol)),
+        *(i.detail[0] for i in found if i.operation == "tap"),
+    ]
 
 
 def _with_lines(step: list[Statement]) -> tuple[list[Statement], list[Table]]:
-    """Give each tapped signal a ring buffer. What is older than `AGE` reads as zero, so no reset need wipe it."""
+    """Give each tapped signal a ring buffer.
+
+    What is older than `AGE` reads as zero, so no reset need wipe it.
+    """
     read = walk(value for statement in flattened(step) for value in values_of(statement))
     taps = {item: item.detail for item in read if item.operation == "tap"}
     lengths: dict[Symbol, int] = {}

@@ -80,7 +80,7 @@ def line_shifts(network: Network, weights: Array) -> dict[Symbol, Value]:
     lines = [
         column for component in network.wiring.linear if component.is_line for column in component.outputs
     ]
-    shifts = network.wiring.signals[:, lines] @ least_norm(weights[lines]) if lines else []
+    shifts = network.wiring.signals[:, lines] @ least_norm(weights[lines])
     return {
         s: shift
         for s, shift in zip(network.signals, shifts, strict=False)

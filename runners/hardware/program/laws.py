@@ -4,6 +4,9 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
+
+from bdsim.components import Clock
 
 from ....blocks.base.symbolic.equations import Equations
 from ....blocks.base.symbolic.expressions import Symbol, Value, substitute, walk, weighted_sum
@@ -26,7 +29,8 @@ class LawWriter:
     """Writes components into the phases.
 
     Attributes:
-        states: The symbols of each law's states. A continuous law has two sets, of which its outputs use the last.
+        states: The symbols of each law's states. A continuous law has two sets, of which its outputs use the
+            last.
         parameters: The symbols of each law's parameters.
         opaque: The components that Python must call, each with the symbols that it reads and writes.
     """
@@ -90,10 +94,11 @@ class LawWriter:
     def _at_tick(self, component: Component) -> tuple[Cycle, list[Value], Value]:
         """A clocked block's cycle, and its inputs and the time at a tick, which may fall between samples."""
         part, network = component.part, self._network
-        clock = clock_of(part.block)
+        clock = cast(Clock, clock_of(part.block))
         if network.h * (1 - 1e-9) > clock.T:
             raise ValueError(
-                f"{part.path} ticks at {1 / clock.T:g} Hz, faster than `sample_rate` = {1 / network.h:g} Hz; raise it"
+                f"{part.path} ticks at {1 / clock.T:g} Hz, faster than `sample_rate` = "
+                f"{1 / network.h:g} Hz; raise it"
             )
         textbook = part.block.feedthrough and not passes_at_once(component) and isinstance(part, Law)
         cycle = self._timing.cycle(clock.T, 0.0 if textbook else clock.time(1))

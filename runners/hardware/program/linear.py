@@ -108,7 +108,10 @@ def shares_of(row: Array, rows: Array) -> Array | None:
 
 
 def _advance(sampled: Sampled, own: list[Symbol], inputs: list[Symbol], length: int) -> list[Statement]:
-    """Each state takes a change, so that rounding spares the frequency. A sum over `length` drops its oldest."""
+    """Each state takes a change, so that rounding spares the frequency.
+
+    A sum over `length` drops its oldest.
+    """
     updates: dict[Symbol, Value] = {}
     for index, state in enumerate(own):
         parts = [*terms(sampled.E[index], own), *terms(sampled.B[index], inputs)]

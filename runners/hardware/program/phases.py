@@ -27,7 +27,7 @@ def tap(signal: Symbol, lag: int) -> Value:
 
 
 def terms(weights: Array, operands: Sequence[Value]) -> Terms:
-    return [(weights[index], operands[index]) for index in np.flatnonzero(weights)]
+    return [(weights[index], operands[index]) for index in np.flatnonzero(weights).tolist()]
 
 
 def assign(target: Symbol, parts: Iterable[tuple[float, Value]]) -> Assign:
@@ -67,7 +67,8 @@ class Phases:
         coast: The same without x.
         ticks: For each clock, whether it is due, and its blocks' updates.
         blend: Spreads the step that u would make at each end of a gap.
-        unwind: Takes the `EXCESS` that the limits cut from u out of the memory too; None if that cannot be done.
+        unwind: Takes the `EXCESS` that the limits cut from u out of the memory too; None if that cannot be
+            done.
         advance: The next states.
         restart: What else a reset must do.
     """

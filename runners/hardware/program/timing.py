@@ -37,7 +37,10 @@ class Timing:
         ]
 
     def cycle(self, period: float, first: float) -> Cycle:
-        """Ticks at `first` and every `period` seconds after it. Rounding moves each by 1e-7 samples at most."""
+        """Ticks at `first` and every `period` seconds after it.
+
+        Rounding moves each by 1e-7 samples at most.
+        """
         samples, start = (_snapped(time * self._rate) for time in (period, first))
         if max(samples, start) >= 2**31:
             raise ValueError(

@@ -11,7 +11,7 @@ from ....blocks import StateSpace
 from ....blocks.base.arrays import Array
 from ....blocks.base.symbolic.equations import numbered
 from ....blocks.base.symbolic.expressions import Expression, Symbol, Value, substitute
-from ....blocks.base.symbolic.vectors import as_vector
+from ....blocks.base.symbolic.vectors import as_vector, choose
 from ...code.calculus import jacobian
 from ...code.statements import Assign
 from ...system import Law
@@ -77,7 +77,7 @@ def add_unwinding(phases: Phases, network: Network, laws: LawWriter, t: Value) -
             [*(network.free[column] for column in undamped), *(states[-1] for states in of_states)]
         )
         most = np.sqrt((lasting @ lasting) * (sizes @ sizes))
-        excess = np.clip(EXCESS, -most, most)
+        excess = choose(EXCESS < -most, -most, choose(EXCESS > most, most, EXCESS))
     phases.unwind = [
         Assign({symbol: symbol + shift * excess for symbol, shift in shifts.items() if _counts(shift)})
     ]
@@ -108,7 +108,9 @@ def _steady_gain(component: Component) -> Array | None:
 def _sensitivities(
     network: Network, laws: LawWriter, filters: dict[Component, Array], t: Value
 ) -> tuple[Array, dict[tuple[Symbol, ...], Value]]:
-    """How u moves with each output and each law's states: at once, or through filters at their steady gain."""
+    """How u moves with each output and each law's states: at once, or through filters at their steady
+    gain.
+    """
     wiring, gains = network.wiring, network.by_signal(filters)
     signals = wiring.signals[:, :-1]
     through = closure(signals @ gains) @ signals

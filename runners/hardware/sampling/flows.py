@@ -26,7 +26,9 @@ _FASTEST_LOOP = 0.5  # its gain over half a step; an explicit method of second o
 
 
 def turning_rate(equations: Equations) -> "Value | None":
-    """Ω, if the states are an oscillator a' = −Ω·b + …, b' = Ω·a + …, with Ω and the rest set by the inputs."""
+    """Ω, if the states are an oscillator a' = −Ω·b + …, b' = Ω·a + …, with Ω and the rest set by the
+    inputs.
+    """
     x = numbered("x", 2)
     if len(equations.states) != 2 or equations.projection:
         return None
@@ -43,7 +45,10 @@ def turning_rate(equations: Equations) -> "Value | None":
 
 
 def half_step(law: Law, h: float, listens: Value) -> Flow:
-    """Advances the states by h/2 with the inputs held. Unless `listens`, they rest or, in an oscillator, turn."""
+    """Advances the states by h/2 with the inputs held.
+
+    Unless `listens`, they rest or, in an oscillator, turn.
+    """
     equations = law.equations
     x = numbered("x", len(equations.states))
     if (rate := turning_rate(equations)) is not None:

@@ -67,7 +67,7 @@ class Wiring:
         """The components that x reaches."""
         links = np.zeros((len(self.u), len(self.u)), dtype=bool)
         for component in self.components:
-            links[:, component.outputs] = self.signals[component.inputs].any(axis=0)[:, None]
+            links[:, component.outputs] = np.reshape(self.signals[component.inputs].any(axis=0), (-1, 1))
         reached = set(breadth_first_order(links, len(links) - 1, return_predecessors=False))
         return {component for component in self.components if reached.intersection(component.outputs)}
 
