@@ -22,7 +22,7 @@ class H0(DynamicBlock):
         alpha: The coupling, in units of `omega`.
 
     Examples:
-        >>> H0(omega=2, alpha=0.1).test_deriv(1.0, x=np.zeros(1))
+        >>> H0(omega=2, alpha=0.1).test_deriv(1.0, x=[0.0])
         array([0.2])
     """
 
@@ -68,7 +68,7 @@ class Hj(DynamicBlock):
         couplings: This oscillator's own (α_j, β_j), in units of `omega`, in place of `alpha` and `beta`.
 
     Examples:
-        >>> Hj(2, omega=1).test_deriv(1.0, x=np.zeros(2))
+        >>> Hj(2, omega=1).test_deriv(1.0, x=[0.0, 0.0])
         array([0.2, 0.1])
     """
 

@@ -15,7 +15,7 @@ class Plant(DynamicBlock):
         gamma: The stiffness γ, rad/s.
 
     Examples:
-        >>> Plant(100).test_deriv(3.0, x=np.array([0.01]))
+        >>> Plant(100).test_deriv(3.0, x=[0.01])
         array([2.])
     """
 

@@ -23,7 +23,7 @@ class TrackingHj(DynamicBlock):
         couplings: This oscillator's own (α_j, β_j), in place of `alpha` and `beta`.
 
     Examples:
-        >>> TrackingHj(2).test_deriv(1.0, 3.0, x=np.zeros(2))
+        >>> TrackingHj(2).test_deriv(1.0, 3.0, x=[0.0, 0.0])
         array([0.6, 0.3])
     """
 
@@ -75,7 +75,7 @@ class SpeedEstimator(DynamicBlock):
         rate: How fast the estimate follows, in units of `omega`; well below the loop's own decay rate.
 
     Examples:
-        >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], np.array([0.01, 0.0, 0.0]))
+        >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], [0.01, 0.0, 0.0])
         [2.02]
     """
 

@@ -24,7 +24,7 @@ def _own_parameters(kind: type) -> tuple[str, ...]:
 
 @functools.cache
 def bdsim_attributes() -> frozenset[str]:
-    return frozenset(vars(ZOH(Clock(1.0)))) - {"_x0"}
+    return frozenset(vars(ZOH(Clock(1.0)))) - {"_x0", "T"}
 
 
 class KeepsArguments:

@@ -133,6 +133,6 @@ def test_bad_arguments(make, name):
 
 @pytest.mark.parametrize("name", ["arithmetic", "delay", "oscillators", "plants", "sources", "window"])
 def test_the_docstrings_examples(name):
-    failed, attempted = doctest.testmod(getattr(blocks, name), extraglobs={"np": np})
+    failed, attempted = doctest.testmod(getattr(blocks, name))
     assert attempted
     assert not failed

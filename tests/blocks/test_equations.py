@@ -199,3 +199,12 @@ def test_a_misspelt_keyword_names_its_block():
         Plant(gama=1)
     with pytest.raises(ValueError, match=r"GAIN.*premull"):
         new_diagram().GAIN(2, premull=True)
+
+
+def test_blocks_that_differ_in_any_setting_are_never_taken_for_each_other():
+    """Lowering remembers the blocks that it has met."""
+    for make in (lambda bd, v: bd.STEP(T=v), lambda bd, v: bd.RAMP(T=v), lambda bd, v: bd.WAVEFORM(freq=v)):
+        first, second = (
+            simulated(lambda bd, x, v=v, make=make: make(bd, v), "compiled") for v in (0.31, 0.73)
+        )
+        assert np.abs(first - second).max() > 0.1

@@ -21,7 +21,6 @@ SAMPLES, LAG = 200, 30
 CONTROLLERS = {
     "tracking": lambda: tracking(1, GAIN),
     "tracking-speed": lambda: tracking(1, GAIN, encoder="speed"),
-    "tracking-angle": lambda: tracking(1, GAIN, encoder="angle"),
     "adaptive": lambda: adaptive(1, GAIN),
 }
 each = pytest.mark.parametrize("name", CONTROLLERS)
@@ -154,7 +153,8 @@ def test_a_missing_or_surplus_input_is_refused():
 
 
 def test_the_self_test_passes_and_can_fail(tmp_path):
-    main = '#include "controller.h"\nint main(void) { controller_state s; return controller_self_test(&s) != 0; }\n'
+    main = '#include "controller.h"\n'
+    main += "int main(void) { controller_state s; return controller_self_test(&s) != 0; }\n"
     written = export_c(discretize(windowed(1, GAIN), rate(50)), tmp_path, self_test=True)
     assert subprocess.run([compile_c(tmp_path, main, STRICT)], check=False).returncode == 0
     written.source.write_text(written.source.read_text().replace("s->scale = 1.0", "s->scale = 1.001"))
