@@ -7,6 +7,7 @@ from .arithmetic import Gain, Junction, SwitchOn
 from .base.block import DiscreteBlock, DynamicBlock, StaticBlock
 from .base.protocols import Kernel, StateSpace
 from .delay import Delay
+from .linear import LinearSystem, TransferFunction
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant
 from .sources import Harmonics, Noise, Trace
@@ -24,6 +25,7 @@ __all__ = [
     "Hj",
     "Junction",
     "Kernel",
+    "LinearSystem",
     "Noise",
     "Plant",
     "SpeedEstimator",
@@ -33,6 +35,7 @@ __all__ = [
     "SwitchOn",
     "Trace",
     "TrackingHj",
+    "TransferFunction",
     "Tuner",
     "Window",
 ]

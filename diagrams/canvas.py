@@ -59,6 +59,13 @@ class Canvas(BlockDiagram):
             self.connect(source, block[port])
         return block
 
+    def add_block(self, block: Any) -> None:
+        super().add_block(block)
+        # A block that brought a clock of its own would otherwise never tick.
+        if (clock := clock_of(block)) is not None and clock.bd is None:
+            clock.bd = self
+            self.clocklist.append(clock)
+
     def add_copy(self, block: Any, name: str) -> Any:
         """Add an unwired copy of a block. A sampled block gets this diagram's copy of its clock."""
         clock = clock_of(block)

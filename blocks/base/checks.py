@@ -7,6 +7,10 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+
+from .arrays import Array
+
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, refusing NaN, infinity and anything but a real number."""
@@ -34,6 +38,17 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     if finite(name, value) % 1 or not low <= value <= high:
         raise ValueError(f"`{name}` must be a whole number from {low:,} to {high:,}, not {value}")
     return int(value)
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Return `value` as a new array of finite floats."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise ValueError(f"the rows of `{name}` differ in length") from None
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"`{name}` must hold finite real numbers, not {value!r:.60}")
+    return array.astype(float)
 
 
 def one_of(name: str, value: Any, choices: Any) -> None:

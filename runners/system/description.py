@@ -13,6 +13,7 @@ from ...blocks import Delay, StateSpace, SwitchOn, Window
 from ...blocks.base.arguments import DERIVED, bdsim_attributes
 from ...blocks.base.arrays import Array
 from ...blocks.base.block import EquationBlock
+from ...blocks.base.latching import LatchingBlock
 from ...blocks.base.protocols import is_plain, own_behaviour
 from ...blocks.base.symbolic.equations import TIME, Equations, Shape, gathered, shape_of, size_of, spread
 from ...blocks.base.symbolic.expressions import Untraceable, walk
@@ -166,7 +167,8 @@ def _has_signal(block: Any) -> bool:
 def is_plain_equation_block(block: Any) -> bool:
     """Whether bdsim's `output`, `deriv` and `next` still follow from the block's equations."""
     methods = (getattr(type(block), name, None) for name in ("output", "deriv", "next"))
-    return all(method is None or method.__module__ == EquationBlock.__module__ for method in methods)
+    ours = (EquationBlock.__module__, LatchingBlock.__module__)
+    return all(method is None or method.__module__ in ours for method in methods)
 
 
 def _agrees(block: Any, equations: Equations, shapes: Sequence[Shape]) -> bool:
@@ -198,7 +200,7 @@ def _part_with(part: Part, equations: Equations, inputs: int) -> Part:
     elif is_plain(block, stock.Integrator) and not block.enable:
         one = np.eye(inputs)
         small_signal = StateSpace(0 * one, block.gain * one, one, 0 * one)
-    return part.recast(Law, equations, clock, small_signal)
+    return part.recast(Law, equations, clock, small_signal, isinstance(block, LatchingBlock))
 
 
 def _source(part: Part, equations: Equations | None) -> Source:

@@ -72,11 +72,13 @@ class Law(Part):
     Attributes:
         small_signal: The linear form while no limit is reached and once a switch is on, if that has a
             meaning.
+        latches: Whether its inputs are sampled at 0, T, 2T, …, after every other block's tick, and held.
     """
 
     equations: Equations
     clock: Clock | None = None
     small_signal: StateSpace | None = None
+    latches: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,7 @@ def continuously_fed(system: System) -> list[Law]:
     passing = [
         part for part in system.parts if part.inputs and (not part.block.hasstate or part.block.feedthrough)
     ]
+    passing = [part for part in passing if not (isinstance(part, Law) and part.latches)]
     for part in system.parts:
         constant = isinstance(part, Source) and part.period == 0
         if not (part.block.isclocked or constant) and (not part.inputs or part.block.nstates):
@@ -71,6 +72,7 @@ def warn_of_lost_ticks(filters: list[Law]) -> None:
         warnings.warn(
             f"{listed(filters)}: fed by a continuous signal, a sampled block of bdsim's has one tick "
             "less delay than "
-            "its transfer function, and does not hold its output; put a ZOH on the same clock before it",
+            "its transfer function, and does not hold its output; put a ZOH on the same clock before it, "
+            "or use a TransferFunction with `dt`",
             stacklevel=4,
         )

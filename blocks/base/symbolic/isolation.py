@@ -10,7 +10,7 @@ import dis
 import functools
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -98,7 +98,7 @@ def isolated(value: Any, name: str = "") -> Any:
         return functools.partial(isolated(value.func), *isolated(value.args), **isolated(value.keywords))
     if isinstance(value, np.poly1d):
         return functools.partial(np.polyval, value.coeffs)
-    if callable(value) and value.__hash__ and value in _STAND_INS:
+    if callable(value) and isinstance(value, Hashable) and value in _STAND_INS:
         return _STAND_INS[value]
     if isinstance(value, np.ufunc) or (type(value) is type(np.sum) and value in _NUMPY_FUNCTIONS):
         return value

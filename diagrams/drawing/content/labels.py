@@ -11,7 +11,19 @@ import numpy as np
 from bdsim import blocks as stock
 from bdsim.components import Block
 
-from ....blocks import H0, Delay, Harmonics, Hj, Plant, StaticPlant, SwitchOn, Window
+from ....blocks import (
+    H0,
+    Delay,
+    Harmonics,
+    Hj,
+    LinearSystem,
+    Plant,
+    StateSpace,
+    StaticPlant,
+    SwitchOn,
+    TransferFunction,
+    Window,
+)
 from ....blocks.base.protocols import is_plain
 from ...netlist import Node
 from ..lettering import BLANK, Label, plain, variable
@@ -87,13 +99,13 @@ def _written(block: Block, writers: _Writers) -> str:
     return next((write(block) for kind, write in writers.items() if is_plain(block, kind)), "")
 
 
-def _transfer_function(block: stock.LTI_SISO | stock.LTI_SISO_S, letter: str) -> str:
+def _transfer_function(block: stock.LTI_SISO | stock.LTI_SISO_S | TransferFunction, letter: str) -> str:
     if np.size(block.den) > _HIGHEST_ORDER + 1:
         return f"G_?({letter})"
     return fraction(polynomial(block.num, letter), polynomial(block.den, letter))
 
 
-def _state_space(block: stock.LTI_SS | stock.LTI_SS_S, letter: str) -> str:
+def _state_space(block: stock.LTI_SS | stock.LTI_SS_S | StateSpace, letter: str) -> str:
     return f"C_?({letter}I-A_?)^{{-1}}B_?" + "+D_?" * bool(block.D is not None and np.any(block.D))
 
 
@@ -152,6 +164,7 @@ _NUMERIC: _Writers = {
     stock.Integrator_S: lambda block: fraction(_sampled_gain(block), "z-1"),
     stock.LTI_SISO: lambda block: _transfer_function(block, "s"),
     stock.LTI_SISO_S: lambda block: _transfer_function(block, "z"),
+    TransferFunction: lambda block: _transfer_function(block, "z" if block.dt else "s"),
     stock.Pow: lambda block: rf"(\cdot)^{{{scalar(block.p, 'p')}}}",
     stock.Abs: _always(r"|\cdot|"),
     stock.Sqrt: _always(r"\sqrt{\,\cdot\,}"),
@@ -166,6 +179,7 @@ _SYMBOLIC: _Writers = {
     stock.Function: _function,
     stock.LTI_SS: lambda block: _state_space(block, "s") if type(block) is stock.LTI_SS else "",
     stock.LTI_SS_S: lambda block: _state_space(block, "z") if type(block) is stock.LTI_SS_S else "",
+    LinearSystem: lambda block: _state_space(block.form, "z" if block.dt else "s"),
     stock.Norm: _always(r"\Vert\cdot\Vert"),
     stock.Transpose: _always(r"(\cdot)^\mathsf{T}"),
     stock.Det: _always(r"\det"),

@@ -17,7 +17,8 @@ def constant_jacobian(parts: Sequence[Part]) -> Array | None:
     parts = list(map(_present_part, parts))
     model = linear_model(parts)
     for part in model.ports:
-        if isinstance(part, Lag) or (part.block.isclocked and not part.block.feedthrough):
+        holds = (part.block.isclocked and not part.block.feedthrough) or getattr(part, "latches", False)
+        if isinstance(part, Lag) or holds:
             continue
         if part.block.nstates or isinstance(part, Opaque) or model.C[list(part.inputs)].any():
             return None

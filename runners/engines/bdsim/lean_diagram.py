@@ -19,9 +19,11 @@ class LeanDiagram(Canvas):
 
     Attributes:
         watch: Called now and then with the time and the continuous state.
+        latched: Called with the time once the latching blocks have sampled, and the diagram shows it.
     """
 
     watch: Callable[[float, Array], None]
+    latched: Callable[[float], None]
 
     def compile(self, *args: Any, **kwargs: Any) -> bool:
         super().compile(*args, **kwargs)

@@ -1,5 +1,6 @@
 """A job's run under bdsim's solver."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -60,7 +61,13 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
                     stacklevel=1,
                 )
 
-    diagram.watch = watch
+    after_ticks: dict[int, list[Array]] = {}
+
+    def latched(t: float) -> None:
+        if math.isclose(row := t / job.interval, round(row), rel_tol=1e-12):
+            after_ticks[round(row)] = [np.array(p.block.outport_value(p.port)) for p in watched.values()]
+
+    diagram.watch, diagram.latched = watch, latched
     with job.progress_bar() as bar:
         diagram.compile()
         out = diagram.runtime.run(
@@ -78,6 +85,9 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
         grid = grid[grid <= out.t[-1] + 1e-6 * job.interval]
     rows = np.minimum(np.searchsorted(out.t, grid * (1 - 1e-13)), len(out.t) - 1)
     samples = {name: _real(name, values[rows]) for name, values in zip(job.pins, out.ywatch, strict=True)}
+    for row in filter(range(len(grid)).__contains__, after_ticks):
+        for (name, values), value in zip(samples.items(), after_ticks[row], strict=True):
+            values[row] = _real(name, value).reshape(values.shape[1:])
     DivergenceGuard(job).watch(grid, samples)
     yield samples
 

@@ -43,6 +43,13 @@ class Sampler(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class Latch(Part):
+    """Copies its inputs at t = 0 and at each tick, after the samplers have run, and holds them."""
+
+    clock: Clock
+
+
+@dataclass(frozen=True, eq=False)
 class Projection(Part):
     """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits;
     holds the result.

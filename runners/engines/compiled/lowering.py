@@ -17,7 +17,7 @@ from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, Source, Syste
 from ...system.parts import Kind, Signals
 from ...system.support import compiled_refusal
 from ..job import Job
-from .elements import Cut, Function, Projection, Sampler, sampled_kernel
+from .elements import Cut, Function, Latch, Projection, Sampler, sampled_kernel
 from .exact import uncoupled_groups
 from .nonlinearity import with_laws_joined
 
@@ -71,6 +71,9 @@ class _Rewriter:
             return self._with_kernel(part, part.kernel)
         if isinstance(part, Source) and isinstance(part.block, StaticBlock) and part.equations:
             return [part.recast(Law, part.equations)]  # it announces no jumps, so they must be searched for
+        if isinstance(part, Law) and part.latches:
+            latch = part.recast(Latch, part.clock, outputs=self._signals(len(part.inputs)))
+            return [latch, *self._clocked(replace(part, inputs=latch.outputs))]
         if isinstance(part, Law):
             return self._clocked(part) if part.clock else self._continuous(part)
         return [part] if isinstance(part, Linear | Lag | Source) else []

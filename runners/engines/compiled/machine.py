@@ -55,6 +55,7 @@ class Machine(NamedTuple):
     delays: NDArray[np.void]
     swept: NDArray[np.void]
     samplers: NDArray[np.void]
+    latches: NDArray[np.void]
     matrices: Array
     rings: Array
     memory: Array  # the kernels' parameters and states

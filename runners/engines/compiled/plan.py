@@ -10,7 +10,7 @@ from ....blocks import Kernel
 from ....blocks.base.arrays import Array
 from ...system import Lag, Part, Source
 from . import machine
-from .elements import Cut, Function, Projection, Sampler
+from .elements import Cut, Function, Latch, Projection, Sampler
 from .exact import exact_step
 from .history import past_steps
 from .lowering import Lowered
@@ -39,6 +39,7 @@ class Plan:
         self._delays: list[tuple[int, ...]] = []
         self._swept: list[tuple[str, dict[str, Any]]] = []
         self._samplers: list[dict[str, Any]] = []
+        self._latches: list[dict[str, Any]] = []
         self._kernels: list[Kernel] = []  # their code lives as long as they do
         self._matrices: list[Array] = []
         self._rings: list[Array] = [np.zeros((0, WIDTH))]
@@ -88,6 +89,7 @@ class Plan:
             delays=np.array(self._delays, dtype=machine.DELAY),
             swept=_records(swept),
             samplers=_records(self._samplers),
+            latches=_records(self._latches),
             matrices=np.array(self._matrices).reshape(-1, WIDTH, 2 * WIDTH),
             rings=np.concatenate(self._rings),
             memory=np.concatenate([*self._memory, np.zeros(1)]),
@@ -156,6 +158,9 @@ class Plan:
                 "state": self._model.states[part.integrators].start,
             }
             self._samplers.append({"read": read, "port": port, "every": 1, **fields})
+        elif isinstance(part, Latch):
+            every = round(part.clock.T / self._step)
+            self._latches.append({"read": read, "port": port, "every": every, **fields})
         elif isinstance(part, Sampler):
             fields["every"], fields["index"] = (
                 round(t / self._step) for t in (part.clock.T, part.clock.time(1))

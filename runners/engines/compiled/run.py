@@ -52,6 +52,9 @@ class Run:
         self._samples += count
         # A sample on a tick belongs to the step before it, as in bdsim.
         index = np.maximum(np.ceil(position * (1 - 1e-13)).astype(np.int64) - 1, 0)
+        nearest = np.rint(position).astype(np.int64)
+        for every in self._machine.latches["every"].tolist():  # but a latch shows its new sample at once
+            index = np.where((nearest % every == 0) & (position >= nearest * (1 - 1e-13)), nearest, index)
         first = self._steps - len(self._last_step)
         missing = int(index[-1]) + 1 - self._steps
         steps = (

@@ -57,14 +57,21 @@ def run_steps(
         row = row + 1 if row + 1 < len(sources) else 0
         for index in range(len(m.delays)):
             _play(m, m.delays[index], n, TERMS if m.delays[index].lag == 0 else 0)
-        for after_tick in range(2):
+        latching = False
+        for index in range(len(m.latches)):
+            latching |= n % m.latches[index].every == 0
+        # The samplers tick once. A sample then passes through one more latch in each round.
+        for done in range(2 + len(m.latches)):
             if swept is not None and starts:
                 _start_values(m, n)
-            if not after_tick and m.stride and due == 0:
+            if m.stride and due == 0 and (latching or not done):
                 _record(m, out[recorded])
-                recorded, due = recorded + 1, m.stride
-            if after_tick or not _tick(m, n):
+            if not done and _tick(m, n):
+                continue
+            if not (latching and _latch(m, n)):
                 break
+        if m.stride and due == 0:
+            recorded, due = recorded + 1, m.stride
         due -= 1
         if swept is not None and not _solve(m, n, plain):
             return n - first
@@ -165,6 +172,19 @@ def _tick(m: Machine, n: int) -> bool:
         for i in range(e.ports):
             m.z[e.port + i * WIDTH + TERMS] = m.z[e.port + i * WIDTH]
     return ticked
+
+
+@inlined
+def _latch(m: Machine, n: int) -> bool:
+    """Copy the inputs of the latches that are due, and say whether any has changed."""
+    changed = False
+    for index in range(len(m.latches)):
+        e = m.latches[index]
+        for i in range(0 if n % e.every else e.ports):
+            value, port = _row(m, e.read + i * WIDTH + TERMS), e.port + i * WIDTH
+            changed |= value != m.z[port]
+            m.z[port] = m.z[port + TERMS] = value
+    return changed
 
 
 @inlined

@@ -67,6 +67,9 @@ class LawWriter:
         self._phases.first |= {
             s: v for own in sets for s, v in zip(own, equations.states.values(), strict=True)
         }
+        if part.latches:
+            self._add_latching(component, replace(part, equations=equations))
+            return
         values = equations.at(equations.outputs, u, sets[-1], p, self._timing.now)
         self._phases.outputs.append(Assign(dict(zip(outputs, values, strict=True))))
         if part.clock:
@@ -77,6 +80,25 @@ class LawWriter:
             self._on_tick(component, cycle, [update])
         elif equations.states:
             self._add_flow(component, replace(part, equations=equations), u)
+
+    def _add_latching(self, component: Component, law: Law) -> None:
+        """The inputs are sampled once the other blocks have ticked, and the next tick uses those samples."""
+        cycle, inputs, t = self._at_tick(component)
+        equations, (x,), p = law.equations, self.states[component], self.parameters[component]
+        held = [self._kept(component, f"held{at}") for at in range(len(inputs))]
+        due = cycle.wait == 0
+        if component in self._network.wiring.listening:
+            due &= ~COASTING
+        now = [choose(due, new, old) for new, old in zip(inputs, held, strict=True)]
+        outputs = [self._network.free[column] for column in component.outputs]
+        values = equations.at(equations.outputs, now, x, p, self._timing.now)
+        self._phases.outputs.append(Assign(dict(zip(outputs, values, strict=True))))
+        begun = self._kept(component, "begun")
+        self._phases.advance.append(
+            Assign(dict(zip([*held, begun], [*now, due | (begun != 0)], strict=True)))
+        )
+        update = Assign(dict(zip(x, equations.at(equations.changes, held, x, p, t), strict=True)))
+        self._on_tick(component, cycle, [Branch(begun != 0, [update])])
 
     def _kept(self, component: Component, name: str) -> Symbol:
         return Symbol(c_name(f"{component.name}_{name}", self._names), kept=True)
@@ -101,6 +123,7 @@ class LawWriter:
                 f"{1 / network.h:g} Hz; raise it"
             )
         textbook = part.block.feedthrough and not passes_at_once(component) and isinstance(part, Law)
+        textbook |= isinstance(part, Law) and part.latches
         cycle = self._timing.cycle(clock.T, 0.0 if textbook else clock.time(1))
         s = cycle.late
         line = [1 - s, s, 0.0, 0.0]
