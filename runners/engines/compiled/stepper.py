@@ -219,11 +219,22 @@ def _solve(m: Machine, n: int, plain: bool | None) -> bool:
                 _evaluate(m, e, n)
             settled &= _unchanged(m, e, tolerance) if compared else still and not in_pieces
         if settled or not tolerance:
-            return True
+            # A NaN that takes several sweeps to appear is the iteration's overflow, not the equations' own.
+            return sweep < 3 or _all_finite(m)
         # An output that is only rounding errors may never be still, nor one that grazes a threshold.
         if sweep > (10 if in_pieces else _MOST_SWEEPS - 10) and tolerance < 1e-4:
             tolerance *= 2
     return False
+
+
+@inlined
+def _all_finite(m: Machine) -> bool:
+    total = 0.0
+    for index in range(len(m.swept)):
+        e = m.swept[index]
+        for i in range(e.ports):
+            total += m.z[e.port + i * WIDTH]
+    return total - total == 0
 
 
 @inlined
