@@ -7,6 +7,7 @@ from .arithmetic import Gain, Junction, SwitchOn
 from .base.block import DiscreteBlock, DynamicBlock, StaticBlock
 from .base.protocols import Kernel, StateSpace
 from .delay import Delay
+from .instrument import Encoder, IndexPulse, Piezo, Sensor
 from .linear import LinearSystem, TransferFunction
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant
@@ -20,14 +21,18 @@ __all__ = [
     "Delay",
     "DiscreteBlock",
     "DynamicBlock",
+    "Encoder",
     "Gain",
     "Harmonics",
     "Hj",
+    "IndexPulse",
     "Junction",
     "Kernel",
     "LinearSystem",
     "Noise",
+    "Piezo",
     "Plant",
+    "Sensor",
     "SpeedEstimator",
     "StateSpace",
     "StaticBlock",

@@ -7,7 +7,7 @@ from bdsim import BlockDiagram
 from bdsim.blocks import Constant, InPort, Integrator
 from bdsim.components import Block, SubsystemBlock
 
-from ..blocks import Delay, Harmonics, Junction, Plant, SwitchOn
+from ..blocks import Delay, Encoder, Harmonics, IndexPulse, Junction, Plant, SwitchOn
 from ..blocks.base.checks import non_negative, one_of
 from .canvas import Canvas
 from .internals import input_names, output_names
@@ -38,6 +38,8 @@ def closed_loop(
     noise: Block | None = None,
     encoder: BlockDiagram | Block | None = None,
     disturbance_at: str = "input",
+    sensor: BlockDiagram | Block | None = None,
+    actuator: BlockDiagram | Block | None = None,
 ) -> BlockDiagram:
     """Wire x = plant·(f + u), u = controller·x(t − delay). Every part is copied, so it can be used again.
 
@@ -52,9 +54,13 @@ def closed_loop(
             SciPy system, or a `FittedPlant`. A `MeasuredResponse` is fitted, with a warning that says so.
         on_at: The controller sees nothing, and so rests, until this time, s.
         noise: A source block that is added to the measurement.
-        encoder: A source block for the controller's second input, if it has one. The default is the true
-            speed or angle of a `Harmonics` disturbance, whichever that input is named.
+        encoder: What gives the controller's second input, if it has one: a source, or a block such as
+            `Encoder`, which is fed the true angle of a `Harmonics` disturbance. The default is the true
+            `speed` or `angle`, or an `index` pulse, whichever that input is named.
         disturbance_at: `"output"` wires x = plant·u + f, so that f is what x would be without control.
+        sensor: A block such as `Sensor`, through which the measurement and its noise pass. It gives the
+            signal `reading`; x stays the true value.
+        actuator: A block such as `Piezo` between u and the plant. It gives the signal `travel`.
     """
     if (gamma is None) == (plant is None):
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
@@ -70,16 +76,19 @@ def closed_loop(
         x = loop.add(Junction("++", name="output", onames=["x"]), driven, f)
     measured = loop.add(Delay(non_negative("delay", delay), name="delay", onames=["x_delayed"]), x)
     if noise is not None:
-        measured = loop.add(Junction("++", name="sensor"), measured, place(loop, "noise", noise, "n", nin=0))
+        junction = Junction("++", name="sensor" if sensor is None else "noisy")
+        measured = loop.add(junction, measured, place(loop, "noise", noise, "n", nin=0))
+    if sensor is not None:
+        measured = loop.add(place(loop, "sensor", sensor, "reading"), measured)
     if non_negative("on_at", on_at) > 0:
         measured = loop.add(SwitchOn(on_at, name="switch"), measured)
-    sensed = _second_input(controller)
+    sensed = second_input(controller)
     inputs = [measured]
-    if encoder is not None:
-        inputs.append(place(loop, "encoder", encoder, sensed or "encoder", nin=0))
-    elif sensed:
-        inputs.append(_true_motion(loop, f, sensed))
+    if sensed or encoder is not None:
+        inputs.append(_motion(loop, f, sensed or "encoder", encoder))
     u = loop.add(place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
+    if actuator is not None:
+        u = loop.add(place(loop, "actuator", actuator, "travel"), u)
     loop.connect(u, driven)
     return loop
 
@@ -108,21 +117,40 @@ def _force(controller: Any, disturbance: Any) -> Any:
     return reference_force(omega)
 
 
-def _second_input(controller: Any) -> str | None:
+def second_input(controller: Any) -> str | None:
+    """The name of a controller's second input, if it has one."""
     blocks = controller.blocklist if isinstance(controller, BlockDiagram) else []
     names = [name for block in blocks if isinstance(block, InPort) for name in output_names(block)]
     names += input_names(controller) if isinstance(controller, Block) else []
     return names[1] if len(names) == 2 else None
 
 
-def _true_motion(loop: Canvas, force: Any, sensed: str) -> Any:
-    if not isinstance(force, Harmonics) or sensed not in ("speed", "angle"):
+def _motion(loop: Canvas, force: Any, sensed: str, encoder: Any) -> Any:
+    if encoder is None and sensed == "index":
+        encoder = IndexPulse()
+    if encoder is not None and not _has_input(encoder):
+        return place(loop, "encoder", encoder, sensed, nin=0)
+    if not isinstance(force, Harmonics) or (encoder is None and sensed not in ("speed", "angle")):
         raise ValueError(f"the controller has the input {sensed!r}; give a source for it as `encoder`")
+    gives = (
+        "angle" if isinstance(encoder, Encoder) else "index" if isinstance(encoder, IndexPulse) else sensed
+    )
+    if sensed in ("speed", "angle", "index") and gives != sensed:
+        raise ValueError(f"`encoder` gives the {gives}, but the controller takes the {sensed}")
     acceleration = loop.add(Constant(force.acceleration, name="acceleration"))
-    if sensed == "speed":
+    if encoder is None and sensed == "speed":
         return loop.add(Integrator(x0=force.omega, name="encoder", onames=["speed"]), acceleration)
     speed = loop.add(Integrator(x0=force.omega, name="rotor"), acceleration)
-    return loop.add(Integrator(name="encoder", onames=["angle"]), speed)
+    if encoder is None:
+        return loop.add(Integrator(name="encoder", onames=["angle"]), speed)
+    angle = loop.add(Integrator(name="shaft"), speed)
+    return loop.add(place(loop, "encoder", encoder, sensed), angle)
+
+
+def _has_input(part: Any) -> bool:
+    if isinstance(part, BlockDiagram):
+        return any(isinstance(block, InPort) and block.nout for block in part.blocklist)
+    return bool(getattr(part, "nin", 0))
 
 
 def place(loop: Canvas, role: str, part: Any, signal: str, nin: int = 1) -> Any:

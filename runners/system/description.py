@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from bdsim import blocks as stock
 
-from ...blocks import Delay, StateSpace, SwitchOn, Window
+from ...blocks import Delay, Sensor, StateSpace, SwitchOn, Window
 from ...blocks.base.arguments import DERIVED, bdsim_attributes
 from ...blocks.base.arrays import Array
 from ...blocks.base.block import EquationBlock
@@ -195,7 +195,8 @@ def _part_with(part: Part, equations: Equations, inputs: int) -> Part:
     if not clock and (form := equations.linear_form()) is not None:
         return part.recast(Linear, form, np.array(list(equations.states.values())))
     small_signal = None
-    if is_plain(block, SwitchOn) or (is_plain(block, stock.Clip) and len(equations.outputs) == inputs):
+    clips = is_plain(block, stock.Clip) or (is_plain(block, Sensor) and block.bits is None)
+    if is_plain(block, SwitchOn) or (clips and len(equations.outputs) == inputs):
         small_signal = StateSpace.static(np.eye(inputs))
     elif is_plain(block, stock.Integrator) and not block.enable:
         one = np.eye(inputs)
