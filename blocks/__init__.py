@@ -6,9 +6,10 @@ Each takes bdsim's usual keywords too (`name`, `bd`, `x0`, `onames`, ...). `onam
 from .arithmetic import Gain, Junction, SwitchOn
 from .base.block import DiscreteBlock, DynamicBlock, StaticBlock
 from .base.protocols import Kernel, StateSpace
-from .delay import Delay
+from .delay import Delay, VariableDelay
 from .instrument import Encoder, IndexPulse, Piezo, Sensor
 from .linear import LinearSystem, TransferFunction
+from .nonlinear import Backlash, LookupTable, Quantizer, RateLimit, Relay
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant
 from .sources import Harmonics, Noise, Trace
@@ -18,6 +19,7 @@ from .window import Window
 
 __all__ = [
     "H0",
+    "Backlash",
     "Delay",
     "DiscreteBlock",
     "DynamicBlock",
@@ -29,9 +31,13 @@ __all__ = [
     "Junction",
     "Kernel",
     "LinearSystem",
+    "LookupTable",
     "Noise",
     "Piezo",
     "Plant",
+    "Quantizer",
+    "RateLimit",
+    "Relay",
     "Sensor",
     "SpeedEstimator",
     "StateSpace",
@@ -42,5 +48,6 @@ __all__ = [
     "TrackingHj",
     "TransferFunction",
     "Tuner",
+    "VariableDelay",
     "Window",
 ]

@@ -1,4 +1,4 @@
-"""The transport delay."""
+"""Transport delays."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .base.arrays import Array
-from .base.checks import non_negative
+from .base.checks import non_negative, positive
 from .base.history import HistoryBlock, Line
+
+_SLACK = 1e-7  # of `max_delay`, for the error of a delay that is worked out from states
 
 
 class Delay(HistoryBlock):
@@ -42,9 +44,7 @@ class Delay(HistoryBlock):
         self.tau = non_negative("tau", tau)
         self.history = history
         self.symbol = symbol
-        start = np.asarray(history(-self.tau) if callable(history) else history)
-        if start.ndim > 1 or not start.size or start.dtype.kind not in "biuf" or not np.isfinite(start).all():
-            raise ValueError(f"`history` must give a finite number or vector, not {start.tolist()!r}")
+        start = _oldest(history, self.tau)
         self._width: int | None = None if start.size == 1 else start.size
         self.reset()
         super().__init__(nstates=1, feedthrough=self.tau == 0, **blockargs)
@@ -77,6 +77,82 @@ class Delay(HistoryBlock):
 
     def deriv(self, t: float, u: Any, x: Array) -> Array:
         return np.zeros(1)
+
+
+class VariableDelay(HistoryBlock):
+    """out(t) = in(t − τ(t)), for a scalar or a vector. The second input is τ, in seconds.
+
+    τ may jump, reach zero or grow faster than time. Outside 0 to `max_delay` it stops the run. Since it may
+    be zero, a loop through this block needs a state or a `Delay`.
+
+    Args:
+        max_delay: The longest delay, s.
+        history: The input before t = 0: a number, a vector, or a function of the (negative) time.
+
+    Examples:
+        >>> VariableDelay(5.0, history=lambda t: 3 * t).test_output(0.0, 2.0, t=0.0)
+        [-6.0]
+    """
+
+    nin = 2
+    nout = 1
+    inlabels = ("signal", "τ")
+    varies = True
+
+    def __init__(
+        self, max_delay: float, history: ArrayLike | Callable[[float], ArrayLike] = 0.0, **blockargs: Any
+    ) -> None:
+        self.max_delay = self.tau = positive("max_delay", max_delay)
+        self.history = history
+        _oldest(history, self.tau)
+        self.reset()
+        super().__init__(nstates=1, feedthrough=True, **blockargs)
+
+    @property
+    def lag(self) -> float:
+        return self._lag
+
+    def reset(self) -> None:
+        self.line, self._lag = Line(self.tau, float, pointwise=True), 0.0
+        self.stray: tuple[float, float] | None = None
+
+    def output(self, t: float, u: Any, x: Any) -> list[Any]:
+        if np.size(u[1]) != 1:
+            raise ValueError("its second input, the delay, must be one number")
+        tau = float(np.ravel(u[1])[0])
+        if not -_SLACK * self.tau <= tau <= self.tau * (1 + _SLACK):
+            if not self.solving:
+                raise ValueError(self.out_of_range(tau, t))
+            self.stray = self.stray or (tau, t)
+        self._lag = min(tau, self.tau) if tau > 0 else 0.0
+        then = t - self._lag + 1e-13 * t  # on a jump, the value after it
+        if not self._lag:
+            return [u[0]]
+        self.reach = max(self.reach, then)
+        if then < 0:
+            past = np.asarray(self.history(then) if callable(self.history) else self.history, dtype=float)
+            return [past + 0 * u[0] if np.size(u[0]) > 1 else past.item()]
+        # What is not yet recorded is guessed, and the solver goes over that stretch again.
+        recorded = self.line.pieces and then <= self.line.pieces[-1].end
+        return [self.line.at(then) if recorded else u[0]]
+
+    def deriv(self, t: float, u: Any, x: Array) -> Array:
+        return np.zeros(1)
+
+    def follow(self, start: float, end: float, tolerance: float) -> float:
+        if self.stray:
+            raise ValueError(f"block {self.name}: {self.out_of_range(*self.stray)}")
+        return super().follow(start, end, tolerance)
+
+    def out_of_range(self, tau: float, t: float) -> str:
+        return f"its delay is {tau:.7g} s at t = {t:.4g} s, outside 0 to `max_delay` = {self.tau:g} s"
+
+
+def _oldest(history: Any, tau: float) -> np.ndarray:
+    start = np.asarray(history(-tau) if callable(history) else history)
+    if start.ndim > 1 or not start.size or start.dtype.kind not in "biuf" or not np.isfinite(start).all():
+        raise ValueError(f"`history` must give a finite number or vector, not {start.tolist()!r}")
+    return start
 
 
 def _passes_at_once(block: Any) -> bool:

@@ -19,6 +19,7 @@ _MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one, at the earlier 
 class LatchingBlock(DiscreteBlock):
     """y[k] is `outputs` of x[k] and u[k], and `update` gives x[k + 1] from the same."""
 
+    _blockclass = "sampled"
     _clock: Any
     _held: Any = None
     _open = False

@@ -10,7 +10,7 @@ from ...blocks import Harmonics, Noise, SwitchOn, Trace
 from ...blocks.base.arrays import Array
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..output import progress_bar
-from ..system import Law, Opaque, System
+from ..system import Law, Memory, Opaque, System, VaryingLag
 
 UNCONTROLLED = "x_uncontrolled"
 MAX_GRID = 100_000
@@ -67,7 +67,8 @@ class Job:
     def is_linear(self) -> bool:
         """Whether every block is, a switch at a given time included."""
         laws = (law for law in self.system.of_kind(Law) if not isinstance(law.block, SwitchOn))
-        return not self.system.of_kind(Opaque) and all(law.equations.linear_form() for law in laws)
+        others = any(isinstance(part, Opaque | Memory | VaryingLag) for part in self.system.parts)
+        return not others and all(law.equations.linear_form() for law in laws)
 
     def progress_bar(self) -> Any:
         """A bar that counts periods."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...blocks import Window
+from ...blocks import Relay, Window
 from ...blocks.base.arrays import Array
 from ...blocks.base.symbolic.equations import spread
 from ...blocks.base.symbolic.expressions import Untraceable
 from ...diagrams.internals import unwired_copy
-from ..system import Lag, LinearModel, Part, Source, linear_model
+from ..system import Lag, LinearModel, Part, Source, VaryingLag, linear_model
 from .job import Job
 
 
@@ -72,9 +72,11 @@ def _response(model: LinearModel, job: Job, rates: Sequence[float]) -> tuple[Arr
 
 def _own_size(part: Part, job: Job) -> float:
     """The peak of a source, or of a delay's initial history."""
-    if isinstance(part, Lag) and (history := getattr(part.block, "history", None)) is not None:
+    if isinstance(part, Lag | VaryingLag) and (history := getattr(part.block, "history", None)) is not None:
         values = [history(t) for t in np.linspace(-part.block.tau, 0, 8)] if callable(history) else history
         return float(np.abs(values).max())
+    if isinstance(part.block, Relay):
+        return max(abs(part.block.on), abs(part.block.off))
     if not isinstance(part, Source):
         return 0.0
     end, block = job.periods * job.period, unwired_copy(part.block)

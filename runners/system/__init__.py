@@ -2,7 +2,7 @@
 
 from .linear import LinearModel, linear_model
 from .lowering import lower
-from .parts import Inlet, Lag, Law, Linear, Opaque, Part, Source, System, listed
+from .parts import Inlet, Lag, Law, Linear, Memory, Opaque, Part, Source, System, VaryingLag, listed
 
 __all__ = [
     "Inlet",
@@ -10,10 +10,12 @@ __all__ = [
     "Law",
     "Linear",
     "LinearModel",
+    "Memory",
     "Opaque",
     "Part",
     "Source",
     "System",
+    "VaryingLag",
     "linear_model",
     "listed",
     "lower",

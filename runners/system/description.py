@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from bdsim import blocks as stock
 
-from ...blocks import Delay, Sensor, StateSpace, SwitchOn, Window
+from ...blocks import Delay, Sensor, StateSpace, SwitchOn, VariableDelay, Window
 from ...blocks.base.arguments import DERIVED, bdsim_attributes
 from ...blocks.base.arrays import Array
 from ...blocks.base.block import EquationBlock
+from ...blocks.base.history import MemoryBlock
 from ...blocks.base.latching import LatchingBlock
 from ...blocks.base.protocols import is_plain, own_behaviour
 from ...blocks.base.symbolic.equations import TIME, Equations, Shape, gathered, shape_of, size_of, spread
@@ -20,7 +21,7 @@ from ...blocks.base.symbolic.expressions import Untraceable, walk
 from ...blocks.base.symbolic.isolation import ReadOnly
 from ...diagrams.internals import clock_of, frequency_of, reads_states, unwired_copy
 from ...diagrams.netlist import Node
-from .parts import Inlet, Lag, Law, Linear, Opaque, Part, Source
+from .parts import Inlet, Lag, Law, Linear, Memory, Opaque, Part, Source, VaryingLag
 from .realization import balanced, realized
 from .stock import EQUATIONS, RANDOM, Draft
 
@@ -55,6 +56,12 @@ def describe(
         return Description(part.recast(Inlet), [()] * block.nout)
     if is_plain(block, Delay) or is_plain(block, Window):
         return _lag(part, known[0])
+    if is_plain(block, VariableDelay):
+        return _varying_lag(part, *known)
+    if is_plain(block, MemoryBlock):
+        if known != [()]:
+            raise ValueError("it takes one number; split a vector with DEMUX")
+        return Description(part.recast(Memory, block.equations()), [()])
     if is_plain(block, stock.LTI_SS):
         return _linear(part, *realized(block), known)
     if _has_own(block, "state_space") and not block.isclocked:
@@ -114,6 +121,15 @@ def _lag(part: Part, fed: Shape) -> Description:
     if fed and held and fed != held:
         raise ValueError(f"its `history` has shape {held}, but its input has shape {fed}")
     return Description(part.recast(Lag), [fed or held])
+
+
+def _varying_lag(part: Part, fed: Shape, delay: Shape) -> Description:
+    history = part.block.history
+    if isinstance(fed, dict) or len(fed) > 1 or delay != ():
+        raise ValueError("it takes a number or a vector, and then the delay as one number")
+    if (held := shape_of(history(0.0) if callable(history) else history)) not in ((), fed):
+        raise ValueError(f"its `history` has shape {held}, but its input has shape {fed}")
+    return Description(part.recast(VaryingLag), [fed])
 
 
 def _linear(part: Part, form: StateSpace, x0: Array, fed: Sequence[Shape]) -> Description:

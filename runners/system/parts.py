@@ -51,6 +51,18 @@ class Lag(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class VaryingLag(Part):
+    """A `VariableDelay`: one channel for each input but the last, which is the delay."""
+
+
+@dataclass(frozen=True, eq=False)
+class Memory(Part):
+    """A relay, a backlash or a rate limit, with the `equations` of a `MemoryBlock`."""
+
+    equations: Equations
+
+
+@dataclass(frozen=True, eq=False)
 class Source(Part):
     """A function of the time alone.
 

@@ -7,5 +7,6 @@ accepted step.
 
 from .block import HistoryBlock
 from .line import Line
+from .memory import MemoryBlock
 
-__all__ = ["HistoryBlock", "Line"]
+__all__ = ["HistoryBlock", "Line", "MemoryBlock"]

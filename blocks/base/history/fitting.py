@@ -14,6 +14,7 @@ TINY = 1e-300  # keeps a silent signal from dividing by zero
 _ORDER = 12
 _TRIAL_SLACK = 1000
 _MAX_PIECES_A_STEP = 20_000
+_POINTWISE = 4  # halvings, after which a pointwise line gets no more slack
 _JUMP = 1e-3  # a misfit that no halving brings below this is a jump
 # The nodes include the ends, or a jump or kink close to one would go unseen.
 _NODES = chebyshev.chebpts2(_ORDER)
@@ -57,7 +58,11 @@ class Fit:
         errors = [self._error(line, terms, halvings) for line, terms in zip(self._lines, series, strict=True)]
         first, last = bisect_right(self._knots, start), bisect_left(self._knots, end)
         # Within a step the error counts by the width it covers, so the search ends early for a kink.
-        rough = max(errors) > min(self._tolerance * 2**halvings, _JUMP)
+        rough = any(
+            error
+            > min(self._tolerance * 2 ** (min(halvings, _POINTWISE) if line.pointwise else halvings), _JUMP)
+            for line, error in zip(self._lines, errors, strict=True)
+        )
         if not (rough or (first < last and self._misses(series, start, end))) or end - start <= 1e-13 * end:
             for line, pieces, terms, error in zip(self._lines, self.pieces, series, errors, strict=True):
                 powers = _TO_POWERS @ terms

@@ -23,6 +23,11 @@ class Piece(NamedTuple):
             value = value * position + coefficient
         return value
 
+    def derivative(self) -> "Piece":
+        return self._replace(
+            coefficients=(np.polyder(self.coefficients) * 2 / (self.end - self.start)).tolist()
+        )
+
     def tangent(self, t: float) -> Any:
         """A straight continuation, for a few widths past the end; the polynomial would run wild there."""
         powers = range(len(self.coefficients) - 1, -1, -1)
@@ -31,9 +36,13 @@ class Piece(NamedTuple):
 
 
 class Line:
-    """A signal's history: `before(t)` until time zero, and recorded pieces from then on."""
+    """A signal's history: `before(t)` until time zero, and recorded pieces from then on.
 
-    def __init__(self, length: float, before: Callable[[float], Any]) -> None:
+    A `pointwise` one must be right at a kink too, and not only in its integral.
+    """
+
+    def __init__(self, length: float, before: Callable[[float], Any], pointwise: bool = False) -> None:
+        self.pointwise = pointwise
         self.length = length
         self.before = before
         self.peak: Any = 0.0  # for a vector, of each entry
@@ -52,6 +61,9 @@ class Line:
             return piece.at(t)
         # bdsim skips a nanosecond after a zero crossing, which leaves a gap between pieces.
         return piece.tangent(t) if piece is self.pieces[-1] else piece.at(piece.end)
+
+    def between(self, start: float, end: float) -> list[Piece]:
+        return self.pieces[max(bisect_right(self._starts, start) - 1, 0) : bisect_left(self._starts, end)]
 
     def replace_from(self, t: float, pieces: list[Piece]) -> None:
         """Drop the pieces that start at `t` or later, and append new ones."""

@@ -33,7 +33,9 @@ class Recorder:
     def __init__(self, tolerance: float, simstate: Any) -> None:
         self.tolerance = tolerance
         self.blocks: list[Any] = []
-        self.shortest = math.inf
+        self.shortest = math.inf  # of the fixed delays
+        self.varying: list[Any] = []
+        self.fixed: list[Any] = []
         self.recorded_until = 0.0
         self._simstate = simstate
         self._steps: list[Step] = []
@@ -47,7 +49,11 @@ class Recorder:
 
     def add(self, block: Any) -> None:
         self.blocks.append(block)
-        self.shortest = min(self.shortest, block.line.length)
+        if block.varies:
+            self.varying.append(block)
+        elif block.line.length:
+            self.fixed.append(block)
+            self.shortest = min(self.shortest, block.line.length)
         if len(self.blocks) == 1 and not self._simstate.clock_states:
             self._plan_pause(0.0, self._simstate)
 
@@ -69,12 +75,12 @@ class Recorder:
         self.flush(fun, until=t)
         self.rewind(t)
         for block in self.blocks:
-            block.line.forget_before(min(self._last_interval, t) - block.line.length)
+            block.forget_before(min(self._last_interval, t))
         self._last_interval = t
         if t == 0 or t != self._pause:
             insort(self._restarts, (t, 0))
         fun(t, y)  # hands each block a view of its own states in y
-        for block in self.blocks:
+        for block in self.fixed:
             if (fed := np.shape(block.inport_value(0))) != (held := np.shape(block.line.before(0.0))):
                 raise ValueError(
                     f"the `history` of {block.name} has shape {held}, but its input has shape {fed}; "
@@ -91,9 +97,11 @@ class Recorder:
         del self._restarts[:due]
         self.flush(fun, until=t)
         # A kink gets smoother on each pass, and soon the solver's error control copes more cheaply.
-        lengths = {block.line.length for block in self.blocks}
+        lengths = {block.line.length for block in self.fixed}
         worth_following = 1 if self._simstate.clock_states else 3 if len(lengths) <= 4 else 2
         for block, value in zip(self.blocks, self._inputs(fun, t * (1 + 2 * RESOLUTION), y), strict=True):
+            if block not in self.fixed:
+                continue
             line = block.line
             jump = np.abs(value - line.at(t * (1 - 2 * RESOLUTION) - TINY))
             if np.any(jump > 100 * self.tolerance * line.peak):
@@ -113,7 +121,22 @@ class Recorder:
         self._steps.clear()
         self.recorded_until = t
         for block in self.blocks:
-            block.line.replace_from(t, [])
+            block.rewind(t)
+
+    def set_solving(self, solving: bool) -> None:
+        for block in self.blocks:
+            block.solving = solving
+
+    def first_event(self, fun: Callable, start: float, end: float) -> float:
+        """Show an accepted stretch to the blocks, and forget what follows a switch in one of them."""
+        if len(self.fixed) == len(self.blocks):
+            return math.inf
+        self.flush(fun)
+        event = min(block.follow(start, end, 10 * self.tolerance) for block in self.blocks)
+        if event <= end:
+            self.rewind(event := max(event, start))
+            insort(self._restarts, (event, 0))
+        return event
 
     def flush(self, fun: Callable, until: float = math.inf) -> None:
         """Fit the accepted steps that are not yet in the lines."""
@@ -132,11 +155,14 @@ class Recorder:
         floor = 1e-5 * max(np.abs(steps[-1].y).max(), *(np.max(line.peak) for line in lines))
         sightings = [step.sighting for step in steps if step.sighting]
         fit = Fit(lines, inputs_at, knots, sightings, self.tolerance, floor)
+        for block in self.varying:
+            block.stray = None  # only the accepted solution, which the fit evaluates, must be in range
         fit.cover(start, end)
         for line, pieces in zip(lines, fit.pieces, strict=True):
             line.replace_from(start, pieces)
         for t, line in fit.jumps:
-            insort(self._restarts, (t + line.length, 0))
+            if any(line is block.line for block in self.fixed):
+                insort(self._restarts, (t + line.length, 0))
         self.recorded_until = end
 
     def probe(self, start: float, end: float) -> Array:

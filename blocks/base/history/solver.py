@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 RESOLUTION = 1e-12  # times closer than this, relatively, are the same instant
 _SHORT_DELAY = 16  # past this many delays a step, iterating on long steps is cheaper than short steps
 _MAX_SWEEPS = 12
+_STEPS_A_LOOK = 16  # at the relays' inputs; a look costs as much as six steps
+_LAG_SHARE = 0.7  # a varying delay may shrink within a stretch
 _HELD_BACK = 0.73e-10
 
 
@@ -66,11 +68,15 @@ class DelaySolver(integrate.OdeSolver):
         recorder.begin_interval(self.fun, t0, self.y)
 
     def _step_impl(self) -> tuple[bool, str | None]:
+        self._recorder.set_solving(True)
         try:
             while not self._ready:
                 self._advance()
+                self._stop_at_event()
         except _InnerFailure as failure:
             return False, str(failure)
+        finally:
+            self._recorder.set_solving(False)
         self._now, self._state, self._dense, _ = self._ready.popleft()
         previous, self.t, self.y = self.t, self._now, self._state
         if self.t == self.t_bound:
@@ -93,18 +99,32 @@ class DelaySolver(integrate.OdeSolver):
         if bound - self._now <= 4 * RESOLUTION * bound:
             y = self._state  # too short for a solver to start on
             self._ready.append(Step(bound, y, lambda t: np.multiply.outer(y, np.ones(np.shape(t)))))
-        elif self._longest > _SHORT_DELAY * recorder.shortest:
+        elif recorder.varying or self._longest > _SHORT_DELAY * recorder.shortest:
             self._ready.extend(self._iterate(bound))
         else:
             if self._inner is None or self._inner.t_bound != bound:
                 self._inner = self._start(bound, min(self._longest, recorder.shortest))
-            step = self._take_step(self._inner)
-            # Fitting the history for this step may have turned up a jump that arrives within it.
-            if recorder.next_restart(self._now) < step.t * (1 - RESOLUTION):
-                self._inner = None
-            else:
+            for _ in range(1 if recorder.fixed else _STEPS_A_LOOK):
+                step = self._take_step(self._inner)
+                # Fitting the history for this step may have turned up a jump that arrives within it.
+                if recorder.next_restart(self._now) < step.t * (1 - RESOLUTION):
+                    self._inner = None
+                    break
                 self._ready.append(step)
                 recorder.accept(step)
+                if step.t == bound:
+                    break
+
+    def _stop_at_event(self) -> None:
+        """Drop what was solved past a switch, so that the solver starts afresh there."""
+        if not self._ready:
+            return
+        event = self._recorder.first_event(self.fun, self._now, self._ready[-1].t)
+        if event <= self._ready[-1].t:
+            last = next(step for step in self._ready if step.t >= event)
+            self._ready, self._inner = deque(step for step in self._ready if step.t < event), None
+            if event > self._now:
+                self._ready.append(Step(event, last.dense(event), last.dense))
 
     def _start(self, bound: float, max_step: float) -> Any:
         recorder = self._recorder
@@ -127,19 +147,26 @@ class DelaySolver(integrate.OdeSolver):
         """Solve one stretch that is longer than the delay, shortening it until the sweeps converge."""
         recorder = self._recorder
         while True:
-            end = bound if bound - self._now < 1.01 * self._stretch else self._now + self._stretch
+            lag = min([recorder.shortest, *(_LAG_SHARE * block.lag for block in recorder.varying)])
+            stretch = min(self._stretch, lag) if lag * _SHORT_DELAY >= self._longest else self._stretch
+            end = bound if bound - self._now < 1.01 * stretch else self._now + stretch
             previous = np.array(np.inf)
             for sweep in range(_MAX_SWEEPS):
+                for block in recorder.varying:
+                    block.reach = -np.inf
                 steps = self._sweep(end)
                 current = recorder.probe(self._now, end)
-                explicit = self._stretch <= recorder.shortest or end - self._now <= recorder.shortest
+                explicit = min(stretch, end - self._now) <= recorder.shortest
+                explicit &= all(block.reach <= self._now for block in recorder.varying)
                 if explicit or np.abs(current - previous).max() <= recorder.tolerance:
                     if sweep < _MAX_SWEEPS / 2:
                         self._stretch = min(1.5 * self._stretch, self._longest)
                     return steps
                 previous = current
             recorder.rewind(self._now)
-            self._stretch = max(self._stretch / 4, recorder.shortest / 1.01)
+            self._stretch = max(stretch / 4, 0.0 if recorder.varying else recorder.shortest / 1.01)
+            if self._stretch < 100 * RESOLUTION * bound:
+                raise ValueError(f"the loop through a varying delay has no solution at t = {self._now:g} s")
 
     def _sweep(self, end: float) -> list[Step]:
         inner, steps = self._start(end, self._longest), []

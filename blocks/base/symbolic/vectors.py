@@ -58,6 +58,14 @@ def piecewise_polynomial(breaks: Array, coefficients: Array, x: Value) -> Value:
     return total
 
 
+def on_lines(breaks: Array, lines: Array, x: Value) -> Value:
+    """`piecewise_polynomial` for a row of slopes and a row of values, and quick for a number."""
+    if isinstance(x, Expression):
+        return piecewise_polynomial(breaks, lines, x)
+    piece = min(max(int(np.searchsorted(breaks, x, "right")) - 1, 0), len(breaks) - 2)
+    return float(lines[0, piece] * (x - breaks[piece]) + lines[1, piece])
+
+
 _ON_PHASORS: dict[str, Callable] = {
     "add": operator.add,
     "subtract": operator.sub,

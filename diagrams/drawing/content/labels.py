@@ -22,6 +22,7 @@ from ....blocks import (
     StaticPlant,
     SwitchOn,
     TransferFunction,
+    VariableDelay,
     Window,
 )
 from ....blocks.base.protocols import is_plain
@@ -176,6 +177,7 @@ _SYMBOLIC: _Writers = {
     Delay: lambda block: f"e^{{-{lag(block)} s}}",
     SwitchOn: _always(r"t\geq t_\mathrm{on},?"),
     Harmonics: lambda block: _tone(block, r"\omega_?"),
+    VariableDelay: _always(r"u(t-\tau_?(t))"),
     stock.Function: _function,
     stock.LTI_SS: lambda block: _state_space(block, "s") if type(block) is stock.LTI_SS else "",
     stock.LTI_SS_S: lambda block: _state_space(block, "z") if type(block) is stock.LTI_SS_S else "",

@@ -11,7 +11,19 @@ from ....blocks import Delay, StateSpace, Window
 from ....blocks.base.protocols import is_plain
 from ....diagrams.internals import reads_states
 from ....diagrams.netlist import Netlist, Node, Pin, flatten
-from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, System, linear_model, lower
+from ...system import (
+    Lag,
+    Law,
+    Linear,
+    LinearModel,
+    Memory,
+    Opaque,
+    Part,
+    System,
+    VaryingLag,
+    linear_model,
+    lower,
+)
 from .delay_model import DelayModel, on_cycles
 from .modal import balanced, split_modes
 
@@ -94,7 +106,7 @@ def _linear(system: System, break_point: Pin | None) -> LinearModel:
             raise ValueError(
                 f"{part.path} reads states without a wire, which analysis cannot follow; use wires"
             )
-        if isinstance(part, Law | Opaque) and part.block.nin:
+        if isinstance(part, Law | Memory | VaryingLag | Opaque) and part.block.nin:
             kind = "sampled" if part.block.isclocked else "not linear"
             raise ValueError(
                 f"{part} is {kind}, so the diagram cannot be analysed; "

@@ -50,6 +50,14 @@ class Latch(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class Recollection(Part):
+    """Keeps a block's memory, which starts at `first`, and gives the signals that the block's law reads."""
+
+    kernel: Kernel
+    first: float
+
+
+@dataclass(frozen=True, eq=False)
 class Projection(Part):
     """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits;
     holds the result.
@@ -57,6 +65,13 @@ class Projection(Part):
 
     kernel: Kernel
     integrators: Linear
+
+
+def static_kernel(equations: Equations) -> Kernel:
+    u, y = numbered("u", equations.inputs), numbered("y", len(equations.outputs))
+    values = equations.at(equations.outputs, u, [])
+    code = native([Assign(dict(zip(y, values, strict=True)))], u, y)
+    return Kernel(code, code.parameters)  # type: ignore[arg-type]
 
 
 def sampled_kernel(equations: Equations, outputs: Sequence[Value]) -> Kernel:

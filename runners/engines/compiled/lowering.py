@@ -11,15 +11,28 @@ from ....blocks import Delay, Kernel, StateSpace, StaticBlock, Window
 from ....blocks.base.arrays import Array, Indices
 from ....blocks.base.symbolic.equations import TIME, Equations, linear_weights, numbered, spread
 from ....blocks.base.symbolic.expressions import Value, substitute, symbols_in
-from ....blocks.base.symbolic.vectors import as_vector
+from ....blocks.base.symbolic.vectors import as_vector, choose
 from ....diagrams.internals import clock_of
-from ...system import Lag, Law, Linear, LinearModel, Opaque, Part, Source, System, linear_model
+from ...system import (
+    Lag,
+    Law,
+    Linear,
+    LinearModel,
+    Memory,
+    Opaque,
+    Part,
+    Source,
+    System,
+    VaryingLag,
+    linear_model,
+)
 from ...system.parts import Kind, Signals
 from ...system.support import compiled_refusal
 from ..job import Job
-from .elements import Cut, Function, Latch, Projection, Sampler, sampled_kernel
+from .elements import Cut, Function, Latch, Projection, Recollection, Sampler, sampled_kernel, static_kernel
 from .exact import uncoupled_groups
 from .nonlinearity import with_laws_joined
+from .remembering import AT_START, ELAPSED, LAST, MEMORY_PORTS, SINCE_SWITCH, SWITCHED_TO
 
 _LONG_BANK = 40  # past this many blocks on one signal, a dense step costs more than solving for that signal
 
@@ -76,7 +89,21 @@ class _Rewriter:
             return [latch, *self._clocked(replace(part, inputs=latch.outputs))]
         if isinstance(part, Law):
             return self._clocked(part) if part.clock else self._continuous(part)
-        return [part] if isinstance(part, Linear | Lag | Source) else []
+        if isinstance(part, Memory):
+            return self._remembering(part)
+        return [part] if isinstance(part, Linear | Lag | VaryingLag | Source) else []
+
+    def _remembering(self, part: Memory) -> list[Part]:
+        equations, signals = part.equations, self._signals(MEMORY_PORTS)
+        *known, u = numbered("u", MEMORY_PORTS + 1)
+        (value,) = equations.at(equations.outputs[:1], [u, known[LAST], known[ELAPSED], 0.0], [])
+        if part.block.holds:
+            within = choose(known[SINCE_SWITCH] >= 0, known[SWITCHED_TO], known[LAST])
+            value = choose(known[AT_START] > 0.5, value, within)
+        memory = part.recast(
+            Recollection, static_kernel(equations), *equations.states.values(), outputs=signals
+        )
+        return [memory, part.recast(Law, Equations(len(known) + 1, [value]), inputs=signals + part.inputs)]
 
     def _continuous(self, law: Law) -> list[Part]:
         """The states go into the linear part, as integrators of their rates."""

@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from ....blocks.base.arrays import Array, Indices
 
-CUT, SHORT_DELAY, FUNCTION, EQUATIONS, PROJECTION_OF_STATES = range(5)
+CUT, SHORT_DELAY, FUNCTION, EQUATIONS, PROJECTION_OF_STATES, VARYING_DELAY = range(6)
 
 DELAY = np.dtype([(name, "i8") for name in ("read", "port", "lag", "ring", "mask", "matrix")])
-"""One channel of a delay: `lag` whole steps, and the fraction in `matrices[matrix]` (−1: none)."""
+"""One channel of a delay: `lag` whole steps, and the fraction in `matrices[matrix]` (−1: none).
+
+A delay that varies has the lag −1, and an element that reads its ring.
+"""
 
 ELEMENT = np.dtype(
     [(name, "i8") for name in ("kind", "read", "reads", "port", "ports", "index", "every", "starts")]
@@ -23,9 +26,9 @@ ELEMENT = np.dtype(
 )
 """Any other element.
 
-`index` is a short delay's row, a sampler's first tick, or whether equations switch. `starts` says whether
-anything reads its value at a step's start. The codes give its inputs at the nodes, and guess its outputs in
-the next step. At `marks`, the memory holds four numbers for each of the following.
+`index` is a short delay's row, a sampler's first tick, or whether equations switch or a memory holds.
+`starts` says whether anything reads its value at a step's start. The codes give its inputs at the nodes, and
+guess its outputs in the next step. At `marks`, the memory holds four numbers for each of the following.
 """
 EXCESS, CHOICES, PEAKS = range(3)
 
@@ -56,6 +59,7 @@ class Machine(NamedTuple):
     swept: NDArray[np.void]
     samplers: NDArray[np.void]
     latches: NDArray[np.void]
+    memories: NDArray[np.void]
     matrices: Array
     rings: Array
     memory: Array  # the kernels' parameters and states
@@ -67,6 +71,15 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "re
 _INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 inlined = njit(forceinline=True, **_INTERNAL)
 called = njit(**_INTERNAL)
+
+
+@inlined
+def row_value(m: Machine, row: int) -> float:
+    """One row of the step matrix times z."""
+    total = 0.0
+    for at in range(m.row_starts[row], m.row_starts[row + 1]):
+        total += m.entries[at] * m.z[m.columns[at]]
+    return total
 
 
 def cached(function: Any) -> Callable:

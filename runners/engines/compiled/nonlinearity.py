@@ -13,7 +13,7 @@ from ....blocks.base.symbolic.equations import TIME, numbered
 from ....blocks.base.symbolic.expressions import Symbol, Value, apply, walk, weighted_sum
 from ...code.native import Native, native
 from ...code.statements import Assign
-from ...system import Law, LinearModel, Part
+from ...system import Law, LinearModel, Part, VaryingLag
 from .elements import Cut, Function
 from .polynomials import TERMS, WIDTH
 
@@ -37,7 +37,7 @@ def with_laws_joined(model: LinearModel) -> LinearModel:
     """The model with its laws in as few functions as the order of evaluation allows; usually one."""
     if not any(isinstance(part, Law) for part in model.ports):
         return model
-    passing = [part for part in model.ports if isinstance(part, Law | Function | Cut)]
+    passing = [part for part in model.ports if isinstance(part, Law | Function | Cut | VaryingLag)]
     owners = {column: part for part in passing for column in model.ports[part]}
     needs = {
         part: [

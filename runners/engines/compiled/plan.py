@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ....blocks import Kernel
 from ....blocks.base.arrays import Array
-from ...system import Lag, Part, Source
+from ...system import Lag, Part, Source, VaryingLag
 from . import machine
-from .elements import Cut, Function, Latch, Projection, Sampler
+from .elements import Cut, Function, Latch, Projection, Recollection, Sampler
 from .exact import exact_step
 from .history import past_steps
 from .lowering import Lowered
@@ -30,7 +30,9 @@ _ONWARD = moved(0, 1, 1)
 
 
 class Plan:
-    """Builds a `machine`. `delay_rows` gives the row of each delay's first channel."""
+    """Builds a `machine`. `delay_rows` gives the row of each delay's first channel, and
+    `varying` the place of each varying delay's numbers in the memory.
+    """
 
     def __init__(self, lowered: Lowered, timing: Timing) -> None:
         self._model, self._step = lowered.model, timing.step
@@ -40,6 +42,7 @@ class Plan:
         self._swept: list[tuple[str, dict[str, Any]]] = []
         self._samplers: list[dict[str, Any]] = []
         self._latches: list[dict[str, Any]] = []
+        self._memories: list[dict[str, Any]] = []
         self._kernels: list[Kernel] = []  # their code lives as long as they do
         self._matrices: list[Array] = []
         self._rings: list[Array] = [np.zeros((0, WIDTH))]
@@ -47,8 +50,9 @@ class Plan:
         self._z = np.zeros(self._order + WIDTH * self._model.B.shape[1])
         self._z[: self._order] = self._model.x0
         self.delay_rows: dict[Part, int] = {}
+        self.varying: dict[Part, int] = {}
         # The delays' inputs come first: they and the states are the rows that every step needs.
-        for delay in lowered.of_kind(Lag):
+        for delay in [*lowered.of_kind(Lag), *lowered.of_kind(VaryingLag)]:
             self._add_delay(delay)
         always = self._order + WIDTH * len(self._read)
         for part in self._model.ports:
@@ -90,6 +94,7 @@ class Plan:
             swept=_records(swept),
             samplers=_records(self._samplers),
             latches=_records(self._latches),
+            memories=_records(self._memories),
             matrices=np.array(self._matrices).reshape(-1, WIDTH, 2 * WIDTH),
             rings=np.concatenate(self._rings),
             memory=np.concatenate([*self._memory, np.zeros(1)]),
@@ -118,7 +123,7 @@ class Plan:
         usual = {"kind": kind, "read": read, "port": port, "reads": 1, "ports": ports, "marks": marks}
         self._swept.append((part.path, usual | fields))
 
-    def _add_delay(self, delay: Lag) -> None:
+    def _add_delay(self, delay: Part) -> None:
         lag, fraction = split(delay.block.tau, self._step)
         if lag > MAX_DELAY_STEPS - 2:
             raise ValueError(
@@ -128,21 +133,28 @@ class Plan:
         past = past_steps(delay.block, lag + 1, self._step) * np.ones((len(delay.outputs), 1, 1))
         matrix = self._stored_matrix(delay_matrix(fraction)) if fraction else -1
         self.delay_rows[delay] = len(self._delays)
-        for signal, drive, history in zip(delay.inputs, self._model.ports[delay], past, strict=True):
-            read, port = self._reading([signal]), self._port(drive)
-            if lag == 0:
+        varies = isinstance(delay, VaryingLag)
+        for signal, drive, history in zip(delay.inputs, self._model.ports[delay], past, strict=False):
+            read, port = self._reading([signal, *delay.inputs[-1:] * varies]), self._port(drive)
+            if varies:
+                own = self.varying[delay] = self._stored([delay.block.tau, 0, 0, 0])
+                fields = {"reads": 2, "index": len(self._delays), "parameters": own}
+                self._add_swept(delay, machine.VARYING_DELAY, read, port, **fields)
+            elif lag == 0:
                 self._add_swept(delay, machine.SHORT_DELAY, read, port, index=len(self._delays))
-            self._delays.append((read, port, lag, sum(map(len, self._rings)), size - 1, matrix))
+            self._delays.append(
+                (read, port, -1 if varies else lag, sum(map(len, self._rings)), size - 1, matrix)
+            )
             self._rings.append(np.zeros((size, WIDTH)))
             self._rings[-1][size - lag - 1 :] = history
 
     def _add_element(self, part: Part) -> None:
-        if isinstance(part, Source | Lag):
+        if isinstance(part, Source | Lag | VaryingLag):
             return
         drives = self._model.ports[part]
         read, port = self._reading(list(part.inputs)), self._port(drives[0] if drives else 0)
         fields: dict[str, Any] = {"reads": len(part.inputs), "ports": len(drives)}
-        if isinstance(part, Nonlinearity | Function | Sampler | Projection):
+        if isinstance(part, Nonlinearity | Function | Sampler | Projection | Recollection):
             fields["address"] = address_of(part.kernel.function, part.path)
             fields["parameters"] = self._stored(part.kernel.parameters)
         if isinstance(part, Cut):
@@ -158,6 +170,9 @@ class Plan:
                 "state": self._model.states[part.integrators].start,
             }
             self._samplers.append({"read": read, "port": port, "every": 1, **fields})
+        elif isinstance(part, Recollection):
+            fields |= {"state": self._stored([part.first, 0.0]), "index": part.block.holds}
+            self._memories.append({"read": read, "port": port, **fields})
         elif isinstance(part, Latch):
             every = round(part.clock.T / self._step)
             self._latches.append({"read": read, "port": port, "every": every, **fields})
@@ -176,6 +191,7 @@ class Plan:
         nodal = [e for e in swept if e["kind"] in (machine.EQUATIONS, machine.FUNCTION)]
         for e in swept:
             e["starts"] = matrix[:, e["port"] + TERMS : e["port"] + WIDTH * e["ports"] : WIDTH].any()
+            e["starts"] |= e["kind"] == machine.VARYING_DELAY  # its range is checked there
         for port in (port for e in nodal for port in range(e["port"], e["port"] + WIDTH * e["ports"], WIDTH)):
             matrix[:, port : port + TERMS] = matrix[:, port : port + TERMS] @ PROJECTION
         for e in nodal:

@@ -15,7 +15,7 @@ from ..guard import DivergenceError, DivergenceGuard, NotANumber
 from ..job import Job
 from .elements import Sampler
 from .lowering import Lowered, lower
-from .run import Run, Unsettled
+from .run import OutOfRange, Run, Unsettled
 from .sources import Waveform
 from .timing import Timing, first_timing
 
@@ -59,7 +59,7 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
         timing = timing.halved()
         coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
         trials = [*trials[-2:], fine]
-        if isinstance(fine, DivergenceError | NotANumber) and type(coarse) is type(fine):
+        if isinstance(fine, DivergenceError | NotANumber | OutOfRange) and type(coarse) is type(fine):
             raise fine
         errors.append(math.inf)
         if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
@@ -101,7 +101,7 @@ def _trial(lowered: Lowered, sources: list[Waveform], timing: Timing, count: int
     run, guard = Run(lowered, sources, timing), DivergenceGuard(lowered.job)
     try:
         parts = [guard.check(run.take(min(_CHUNK, count - done))) for done in range(0, count, _CHUNK)]
-    except (DivergenceError, NotANumber, Unsettled) as failure:
+    except (DivergenceError, NotANumber, OutOfRange, Unsettled) as failure:
         return failure
     return _Trial(run, guard, np.concatenate(parts))
 

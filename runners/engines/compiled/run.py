@@ -4,12 +4,13 @@ import numpy as np
 
 from ....blocks.base.arrays import Array
 from .lowering import Lowered
-from .machine import EQUATIONS
+from .machine import EQUATIONS, VARYING_DELAY
 from .plan import Plan
 from .polynomials import TERMS, basis, quadrature
 from .sources import SourceTable, Waveform
 from .stepper import run_steps
 from .timing import Timing, split
+from .varying import FIRST_STRAY, STRAY_TIME
 
 _STEPS_A_CALL = 2**15
 _PERIODS_A_RENEWAL = 100
@@ -17,6 +18,10 @@ _PERIODS_A_RENEWAL = 100
 
 class Unsettled(RuntimeError):
     """The step is too long for the elements' feedback through the linear part."""
+
+
+class OutOfRange(ValueError):
+    """A varying delay has left its range."""
 
 
 class Run:
@@ -28,7 +33,10 @@ class Run:
         self._machine = self._plan.machine
         self._sources = SourceTable(sources, lowered.job.period, timing.step)
         kinds = self._machine.swept["kind"]
-        self._kinds = bool(len(kinds)) or None, bool((kinds != EQUATIONS).any()) or None
+        pasts = len(self._machine.memories) or VARYING_DELAY in kinds
+        self._kinds = tuple(
+            bool(used) or None for used in (len(kinds), pasts or any(kinds != EQUATIONS), pasts)
+        )
         self._steps = self._samples = self._renewed = 0
         self._last_step = np.zeros((0, len(self._machine.output_rows)))
 
@@ -71,6 +79,11 @@ class Run:
             self._machine, self._steps, count, *self._sources.rows(self._steps, count), out, *self._kinds
         )
         self._steps += taken
+        job = self._lowered.job
+        for part, first in self._plan.varying.items():
+            tau, t = self._machine.memory[[first + FIRST_STRAY, first + STRAY_TIME]]
+            if tau and t <= job.periods * job.period * (1 + 1e-12):  # the last steps run past the end
+                raise OutOfRange(f"block {part.path}: {part.block.out_of_range(tau, t)}")
         if taken < count:
             raise Unsettled(
                 f"the compiled engine cannot follow the loop through {self._plan.looped_paths} at "

@@ -16,14 +16,18 @@ from .machine import (
     PROJECTION_OF_STATES,
     SHORT_DELAY,
     TERMS_IN,
+    VARYING_DELAY,
     Machine,
     cached,
     inlined,
+    row_value,
 )
 from .pointers import call
 from .polynomials import NODES, TERMS, WIDTH, moved
 from .product import LANES, multiply
+from .remembering import recall, remember
 from .switching import first_change, integrate_pieces
+from .varying import play_varying, start_varying
 
 _ONWARD = moved(0, 1, 1)
 _MOST_SWEEPS = 40
@@ -40,11 +44,12 @@ def run_steps(
     out: Array,
     swept: bool | None,
     plain: bool | None,
+    pasts: bool | None,
 ) -> int:
     """Take `count` steps and record the outputs; return how many were taken before the sweeps failed.
 
-    `swept` is None if no element is swept, and `plain` if all those are equations. Numba then leaves out
-    their code, which shortens the first run's wait.
+    `swept` is None if no element is swept, `plain` if all those are equations, and `pasts` if there is no
+    memory or varying delay. Numba then leaves out their code, which shortens the first run's wait.
     """
     recorded, due = 0, -first % max(m.stride, 1)
     starts = False
@@ -56,14 +61,17 @@ def run_steps(
                 m.z[m.source_ports[index] + k] = sources[row, index * WIDTH + k]
         row = row + 1 if row + 1 < len(sources) else 0
         for index in range(len(m.delays)):
-            _play(m, m.delays[index], n, TERMS if m.delays[index].lag == 0 else 0)
+            if m.delays[index].lag >= 0:
+                _play(m, m.delays[index], n, TERMS if m.delays[index].lag == 0 else 0)
+        if pasts is not None:
+            recall(m)
         latching = False
         for index in range(len(m.latches)):
             latching |= n % m.latches[index].every == 0
         # The samplers tick once. A sample then passes through one more latch in each round.
         for done in range(2 + len(m.latches)):
             if swept is not None and starts:
-                _start_values(m, n)
+                _start_values(m, n, pasts)
             if m.stride and due == 0 and (latching or not done):
                 _record(m, out[recorded])
             if not done and _tick(m, n):
@@ -73,8 +81,14 @@ def run_steps(
         if m.stride and due == 0:
             recorded, due = recorded + 1, m.stride
         due -= 1
-        if swept is not None and not _solve(m, n, plain):
-            return n - first
+        # The step is solved with the relays held, and once more if that shows one of them switching.
+        for again in range(2):
+            if swept is not None and not _solve(m, n, plain, pasts):
+                return n - first
+            if pasts is None or again or not remember(m, True):
+                break
+        if pasts is not None:
+            remember(m, False)
         if not m.stride:
             _record(m, out[n - first])
         _advance(m, n)
@@ -82,17 +96,9 @@ def run_steps(
 
 
 @inlined
-def _row(m: Machine, row: int) -> float:
-    total = 0.0
-    for at in range(m.row_starts[row], m.row_starts[row + 1]):
-        total += m.entries[at] * m.z[m.columns[at]]
-    return total
-
-
-@inlined
 def _record(m: Machine, out: Array) -> None:
     for index in range(len(m.output_rows)):
-        out[index] = _row(m, m.output_rows[index])
+        out[index] = row_value(m, m.output_rows[index])
 
 
 @inlined
@@ -105,7 +111,7 @@ def _advance(m: Machine, n: int) -> None:
         call(m.advance_code, 0.0, m.memory[m.advance_entries :], result, z, result)
     else:
         for i in range(len(result)):
-            result[i] = _row(m, i)
+            result[i] = row_value(m, i)
     for i in range(m.order):
         # A signal that has died away would go denormal, and slow every step a hundredfold.
         z[i] = 0.0 if abs(result[i]) < 1e-200 else result[i]
@@ -129,18 +135,21 @@ def _play(m: Machine, delay: Any, n: int, first_term: int) -> None:
 
 
 @inlined
-def _start_values(m: Machine, n: int) -> None:
+def _start_values(m: Machine, n: int, pasts: bool | None) -> None:
     """Each element's exact output at the start of the step."""
     inputs, outputs, t = m.scratch[INPUTS], m.scratch[OUTPUTS], n * m.step * _LATE
     for index in range(len(m.swept)):
         e = m.swept[index]
         if not e.starts or e.kind == SHORT_DELAY:
             continue
+        if pasts is not None and e.kind == VARYING_DELAY:
+            start_varying(m, e, n)
+            continue
         lanes, first = (TERMS, 2) if e.kind == EQUATIONS else (1, 0)
         for lane in range(TERMS):
             inputs[lane] = t
         for i in range(e.reads):
-            value = _row(m, e.read + i * WIDTH + TERMS)
+            value = row_value(m, e.read + i * WIDTH + TERMS)
             for lane in range(lanes):
                 inputs[(first + i) * lanes + lane] = value
         if e.kind == EQUATIONS:
@@ -162,7 +171,7 @@ def _tick(m: Machine, n: int) -> bool:
         if n >= e.index and (n - e.index) % e.every == 0:
             ticked = True
             for i in range(e.reads):
-                inputs[i] = _row(m, e.read + i * WIDTH + TERMS)
+                inputs[i] = row_value(m, e.read + i * WIDTH + TERMS)
             state = m.z[e.state :] if e.kind == PROJECTION_OF_STATES else m.memory[e.state :]
             call(e.address, n * m.step, inputs, state, m.memory[e.parameters :], outputs)
             for i in range(e.ports):
@@ -181,14 +190,14 @@ def _latch(m: Machine, n: int) -> bool:
     for index in range(len(m.latches)):
         e = m.latches[index]
         for i in range(0 if n % e.every else e.ports):
-            value, port = _row(m, e.read + i * WIDTH + TERMS), e.port + i * WIDTH
+            value, port = row_value(m, e.read + i * WIDTH + TERMS), e.port + i * WIDTH
             changed |= value != m.z[port]
             m.z[port] = m.z[port + TERMS] = value
     return changed
 
 
 @inlined
-def _solve(m: Machine, n: int, plain: bool | None) -> bool:
+def _solve(m: Machine, n: int, plain: bool | None, pasts: bool | None) -> bool:
     """Each element's cubic over the step, by Picard iteration from the last step's, carried on."""
     for index in range(len(m.swept) if m.tolerance else 0):
         e = m.swept[index]
@@ -215,6 +224,8 @@ def _solve(m: Machine, n: int, plain: bool | None) -> bool:
                     or first_change(m.memory, e, m.memory[e.marks + CHOICES * TERMS]) < TERMS
                 ):
                     in_pieces |= integrate_pieces(m.z, m.memory, m.scratch, m.step, e, n)
+            elif pasts is not None and e.kind == VARYING_DELAY:
+                play_varying(m, e, n)
             elif plain is not None:
                 _evaluate(m, e, n)
             settled &= _unchanged(m, e, tolerance) if compared else still and not in_pieces
@@ -255,11 +266,11 @@ def _equations(m: Machine, e: Any, n: int, tolerance: float) -> bool:
 def _evaluate(m: Machine, e: Any, n: int) -> None:
     if e.kind == CUT:
         for k in range(TERMS):
-            m.z[e.port + k] = _row(m, e.read + k)
+            m.z[e.port + k] = row_value(m, e.read + k)
     elif e.kind == SHORT_DELAY:
         delay = m.delays[e.index]
         for k in range(TERMS):
-            m.rings[delay.ring + (n & delay.mask), k] = _row(m, e.read + k)
+            m.rings[delay.ring + (n & delay.mask), k] = row_value(m, e.read + k)
         _play(m, delay, n, 0)
     else:
         _function(m, e, n)

@@ -20,7 +20,7 @@ _NARROWINGS = 21  # each to a third, which finds a switch to 1e-10 of a step
 
 
 @inlined
-def _legendre(position: float) -> tuple[float, float, float, float]:
+def legendre(position: float) -> tuple[float, float, float, float]:
     s = 2 * position - 1
     return 1.0, s, 1.5 * s * s - 0.5, s * (2.5 * s * s - 1.5)
 
@@ -33,7 +33,7 @@ def _probe(
     inputs, terms = scratch[INPUTS], scratch[TERMS_IN]
     for lane in range(TERMS):
         position = first + span * positions[lane]
-        inputs[lane], weights = (n + position) * step, _legendre(position)
+        inputs[lane], weights = (n + position) * step, legendre(position)
         for i in range(e.reads):
             total = 0.0
             for k in range(TERMS):
@@ -74,7 +74,7 @@ def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: An
         end = _next_switch(memory, scratch, step, e, n, start) if piece < _MOST_PIECES - 1 else 1.0
         _probe(memory, scratch, step, e, n, start, end - start, NODES)
         for node in range(TERMS):
-            weights = _legendre(start + (end - start) * NODES[node])
+            weights = legendre(start + (end - start) * NODES[node])
             for at in range(e.ports * TERMS):
                 value = scratch[OUTPUTS, at // TERMS * WIDTH + node]
                 totals[at] += (end - start) * _WEIGHTS[node] * NORMS[at % TERMS] * weights[at % TERMS] * value

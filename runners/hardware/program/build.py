@@ -226,8 +226,9 @@ def _with_lines(step: list[Statement]) -> tuple[list[Statement], list[Table]]:
     heads = {signal: Symbol(f"{signal.name}_head", kept=True, integer=True) for signal in lines}
     values = {}
     for item, (signal, lag) in taps.items():
-        head, line = heads[signal], lines[signal]
-        index = head if lag == line.size else choose(head >= lag, head - lag, head + (line.size - lag))
+        head, line, lag = heads[signal], lines[signal], [*item.operands, lag][0]
+        oldest = not item.operands and lag == line.size
+        index = head if oldest else choose(head >= lag, head - lag, head + (line.size - lag))
         values[item] = choose(AGE >= lag, entry(line, index), 0)
 
     def expanded(statement: Statement) -> list[Statement]:

@@ -13,13 +13,14 @@ from ....blocks.base.symbolic.expressions import Symbol, Value, substitute, walk
 from ....blocks.base.symbolic.vectors import choose
 from ....diagrams.internals import clock_of, reads_states
 from ...code.statements import Assign, Branch, Call, Statement
-from ...system import Law, Source
+from ...system import Law, Memory, Source, VaryingLag
 from ...system.support import needs_python
 from ..sampling.flows import half_step
 from ..sampling.network import Network, passes_at_once
 from ..sampling.wiring import Component, c_name
 from .phases import AGE, COASTING, Phases, tap
 from .timing import Cycle, Timing
+from .varying import add_varying_delay
 
 OUTPUT, TICK, RESTART, CALLS = range(4)
 """What a `Call` asks of an opaque component: its index is CALLS·(the component's) + one of these."""
@@ -47,7 +48,10 @@ class LawWriter:
 
     def add(self, component: Component) -> None:
         part = component.part
-        if not isinstance(part, Law | Source) or part.equations is None:
+        if isinstance(part, VaryingLag):
+            add_varying_delay(self._phases, self._network, component)
+            return
+        if not isinstance(part, Law | Memory | Source) or part.equations is None:
             self._add_opaque(component)
             return
         equations = _within_tables(part.equations, str(part))
@@ -60,6 +64,13 @@ class LawWriter:
             self._sources |= dict(zip(outputs, values, strict=True))
             return
         u = [self._network.signals[row] for row in component.inputs]
+        if isinstance(part, Memory):
+            last = self._kept(component, "last")
+            self._phases.first[last] = equations.states["last"]
+            (output,) = equations.at(equations.outputs[:1], [u[0], last, self._network.h, 0.0], [], p)
+            self._phases.outputs.append(Assign({outputs[0]: output}))
+            self._phases.advance.append(Assign({last: outputs[0]}))
+            return
         sets = self.states[component] = [
             [self._kept(component, name + suffix) for name in equations.states]
             for suffix in ([""] if part.clock else ["", "_next"])

@@ -26,6 +26,11 @@ def tap(signal: Symbol, lag: int) -> Value:
     return node("tap", (), (signal, lag))
 
 
+def moving_tap(signal: Symbol, lag: Value, longest: int) -> Value:
+    """The same for a whole `lag`, from 1 to `longest`, that is known only at run time."""
+    return node("tap", (lag,), (signal, longest))
+
+
 def terms(weights: Array, operands: Sequence[Value]) -> Terms:
     return [(weights[index], operands[index]) for index in np.flatnonzero(weights).tolist()]
 

@@ -1,0 +1,172 @@
+"""The usual nonlinear elements. Each takes one number."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .base.block import States, StaticBlock
+from .base.checks import finite, non_negative, one_of, positive, real_array
+from .base.history import MemoryBlock
+from .base.symbolic.expressions import apply
+from .base.symbolic.vectors import on_lines
+
+MAX_POINTS = 100_000
+
+
+class Quantizer(StaticBlock):
+    """Rounds a number or a vector to the nearest multiple of `step`, and a tie away from zero. No state.
+
+    Args:
+        step: The distance between levels.
+
+    Examples:
+        >>> Quantizer(0.5).test_output(1.3)
+        [np.float64(1.5)]
+    """
+
+    nin = 1
+    nout = 1
+    tunable = ("step",)
+
+    def __init__(self, step: float, **blockargs: Any) -> None:
+        self.step = positive("step", step)
+        super().__init__(**blockargs)
+
+    def outputs(self, t: float, u: Any, x: States) -> list[Any]:
+        steps = u[0] / self.step
+        return [self.step * np.trunc(steps + np.where(steps < 0, -0.5, 0.5))]
+
+
+class LookupTable(StaticBlock):
+    """Straight lines between the points (x, y). No state.
+
+    Args:
+        x: The inputs, rising.
+        y: The output at each.
+        outside: Past the ends: `"hold"` the value, `"extend"` the line, or stop with an `"error"`.
+
+    Examples:
+        >>> LookupTable([0, 1, 3], [0, 2, 3]).test_output(2.0)
+        [2.5]
+    """
+
+    nin = 1
+    nout = 1
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, outside: str = "hold", **blockargs: Any) -> None:
+        self.x, self.y, self.outside = real_array("x", x), real_array("y", y), outside
+        one_of("outside", outside, ("hold", "extend", "error"))
+        if self.x.ndim != 1 or self.x.shape != self.y.shape or not 2 <= len(self.x) <= MAX_POINTS:
+            raise ValueError(f"`x` and `y` must be lists of one length, from 2 to {MAX_POINTS:,}")
+        if (np.diff(self.x) <= 0).any():
+            raise ValueError(f"`x` must rise, but does not after {self.x[np.argmax(np.diff(self.x) <= 0)]:g}")
+        self._lines = np.array([np.diff(self.y) / np.diff(self.x), self.y[:-1]])
+        super().__init__(**blockargs)
+
+    def outputs(self, t: float, u: Any, x: States) -> list[Any]:
+        if np.ndim(u[0]):
+            return [np.array([self.outputs(t, [each], x)[0] for each in u[0]])]
+        low, high = self.x[0], self.x[-1]
+        at = u[0] if self.outside == "extend" else np.clip(u[0], low, high)
+        value = on_lines(self.x, self._lines, at)
+        slack = 1e-12 * (high - low)
+        within = (u[0] >= low - slack) & (u[0] <= high + slack)
+        return [apply("require", within, value) if self.outside == "error" else value]
+
+
+class Relay(MemoryBlock):
+    """A switch with hysteresis. It needs no clock: the moment of each switch is located.
+
+    Args:
+        switch_on: From this input up, the output is `on`.
+        switch_off: From this input down, it is `off`.
+        on: The one output.
+        off: The other.
+        initial: The output until the input first reaches a threshold. The default is `off`.
+
+    Examples:
+        >>> [Relay(0.1, -0.1).test_output(u) for u in (0.0, 0.2)]
+        [[-1.0], [1.0]]
+    """
+
+    nin = 1
+    nout = 1
+    holds = True
+    tunable = ("switch_on", "switch_off", "on", "off")
+
+    def __init__(
+        self,
+        switch_on: float,
+        switch_off: float,
+        on: float = 1.0,
+        off: float = -1.0,
+        initial: float | None = None,
+        **blockargs: Any,
+    ) -> None:
+        self.switch_on, self.switch_off = finite("switch_on", switch_on), finite("switch_off", switch_off)
+        self.on, self.off = finite("on", on), finite("off", off)
+        if switch_on <= switch_off:
+            raise ValueError("`switch_on` must be above `switch_off`; for no hysteresis, use SIGN")
+        super().__init__(off if initial is None else initial, **blockargs)
+
+    def respond(self, u: Any, last: Any, elapsed: Any) -> Any:
+        return np.where(u >= self.switch_on, self.on, np.where(u <= self.switch_off, self.off, last))
+
+    def regime(self, u: Any, last: Any, elapsed: Any, slope: Any) -> list[Any]:
+        return [u >= self.switch_on, u <= self.switch_off, slope > 0]
+
+
+class Backlash(MemoryBlock):
+    """Play, as between gears: the output rests until the input is half the `width` away, and then follows.
+
+    Args:
+        width: The whole gap.
+        initial: The first output, as far as the gap allows.
+
+    Examples:
+        >>> [Backlash(1.0).test_output(u) for u in (0.3, 2.0)]
+        [[0.0], [1.5]]
+    """
+
+    nin = 1
+    nout = 1
+    tunable = ("width",)
+
+    def __init__(self, width: float, initial: float = 0.0, **blockargs: Any) -> None:
+        self.width = non_negative("width", width)
+        super().__init__(initial, **blockargs)
+
+    def respond(self, u: Any, last: Any, elapsed: Any) -> Any:
+        return min(max(last, u - self.width / 2), u + self.width / 2)
+
+    def regime(self, u: Any, last: Any, elapsed: Any, slope: Any) -> list[Any]:
+        return [slope > 0]
+
+
+class RateLimit(MemoryBlock):
+    """Follows its input exactly, but no faster than a given rate.
+
+    Args:
+        rising: The fastest rise, in units a second.
+        falling: The fastest fall, as a number above zero. The default is `rising`.
+        initial: The output at t = 0.
+    """
+
+    nin = 1
+    nout = 1
+    tunable = ("rising", "falling")
+
+    def __init__(
+        self, rising: float, falling: float | None = None, initial: float = 0.0, **blockargs: Any
+    ) -> None:
+        self.rising = positive("rising", rising)
+        self.falling = self.rising if falling is None else positive("falling", falling)
+        super().__init__(initial, **blockargs)
+
+    def respond(self, u: Any, last: Any, elapsed: Any) -> Any:
+        return min(max(u, last - self.falling * elapsed), last + self.rising * elapsed)
+
+    def regime(self, u: Any, last: Any, elapsed: Any, slope: Any) -> list[Any]:
+        out_of_reach = [u > last + self.rising * elapsed, u < last - self.falling * elapsed]
+        return [*out_of_reach, slope > self.rising, slope < -self.falling]
