@@ -15,6 +15,7 @@ nav:
   - simulation.md
   - drawing.md
   - analysis.md
+  - plants.md
   - sweeps.md
   - hardware.md
   - files.md

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from bdsim import BlockDiagram
-from bdsim.blocks import LTI_SS, InPort, OutPort
+from bdsim.blocks import LTI_SS, LTI_SS_S, ZOH, InPort, OutPort
+from bdsim.components import Block
 from numpy.typing import ArrayLike
 from scipy import linalg
 
@@ -61,10 +62,29 @@ class PlantModel:
         signal = canvas.add(InPort(1, name="in"))
         if not len(form.A):
             signal = canvas.add(Gain(form.D.item(), name="model"), signal)
-        else:
+        elif self.dt is None:
             direct = form.D if form.D.any() else None
             signal = canvas.add(LTI_SS(form.A, form.B, form.C, direct, name="model"), signal)
+        else:
+            signal = self._add_discrete(canvas, signal, self.dt)
         if self.delay:
             signal = canvas.add(Delay(self.delay, name="dead time"), signal)
         canvas.add(OutPort(1, name="out"), signal)
         return canvas
+
+    def _add_discrete(self, canvas: Canvas, signal: Block, dt: float) -> Block:
+        """Wire the plant so that a controller which ticks at 0, dt, 2dt, … sees exactly its equations.
+
+        Every sampled block reads its input just before a tick. So the plant ticks half a sample after the
+        controller: it takes u[k], and shows y[k + 1] in time for the controller's next tick.
+        """
+        form, clock = self.system, canvas.clock(dt, offset=dt / 2)
+        if form.D.any():
+            raise ValueError(
+                "`plant` is discrete and passes its input straight through, so x would depend on the u that is "
+                "made from it; multiply it by 1/z"
+            )
+        held = canvas.add(ZOH(clock, name="sampler"), signal)
+        return canvas.add(
+            LTI_SS_S(clock, form.A, form.B, form.C @ form.A, form.C @ form.B, name="model"), held
+        )

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from gwyfile.objects import GwyContainer, GwyDataField
 
-from support import ROOT, cli
-from untilt.runners import grating
+from support import ROOT, cli, piezo
+from untilt.runners import excitation, grating
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = ROOT / "docs" / "examples"
@@ -59,6 +59,10 @@ def write_the_users_files():
     np.savetxt(
         "scope.csv", np.column_stack([t, signal, 0 * t]), delimiter=",", header="Time,CH1,CH2", comments=""
     )
+    u = excitation(piezo.RATE, 0.5, (20, 4000))
+    columns = np.arange(len(u)) / piezo.RATE, u, piezo.recorded(u)
+    np.savetxt("recording.csv", np.column_stack(columns), "%.7g", ",", header="time (s),u,x", comments="")
+    piezo.write_response("plant.csv")
     heights = grating(64).heights
     np.save("heights.npy", heights * 1e9)
     field = GwyDataField(heights, xreal=1e-5, yreal=1e-5, si_unit_xy="m", si_unit_z="m")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -32,6 +33,7 @@ class SampledPart:
         inner: The number of inner signals.
         before_tick: Whether it reads its inputs just before a tick, and not after the other blocks' updates.
         hides_modes: Whether it has undamped modes that no input excites.
+        offset: The time of one of its ticks, s.
     """
 
     system: StateSpace
@@ -39,6 +41,7 @@ class SampledPart:
     inner: int = 0
     before_tick: bool = False
     hides_modes: bool = False
+    offset: float = 0.0
 
 
 def sampled_model(
@@ -79,11 +82,16 @@ def sampled_model(
         held += range(first + columns, end)
         first = end
     paths = []
+    offsets = np.repeat([part.offset % h for part in parts], [sum(p.system.D.shape) - p.inner for p in parts])
     for ports, form in _paths(between, [name for name, _ in delays]):
-        into, out_of = identity[:, read], identity[held]
-        placed = StateSpace(form.A, form.B @ out_of, into @ form.C, into @ form.D @ out_of)
         delay = sum(delays[port][1] for port in ports if port != break_port)
-        paths.append(Path(Modal.of(placed, rate), delay, break_port in ports))
+        # A hold that ticks late delays the signal, and a sampler that ticks late advances it.
+        for reading, holding in product(set(offsets[read]), set(offsets[held])):
+            into = identity[:, read] * (offsets[read] == reading)
+            out_of = identity[held] * (offsets == holding)
+            placed = StateSpace(form.A, form.B @ out_of, into @ form.C, into @ form.D @ out_of)
+            if placed.D.any() or (placed.B.any() and placed.C.any()):
+                paths.append(Path(Modal.of(placed, rate), delay + holding - reading, break_port in ports))
     alone = StateSpace(
         between.A, np.zeros((len(between.A), 1)), np.zeros((1, len(between.A))), np.zeros((1, 1))
     )
