@@ -87,9 +87,14 @@ class Window(HistoryBlock):
         """The transfer function at complex `s` (rad/s). It has no poles."""
         turn = np.asarray(s, dtype=complex) * self.tau
         total = 4 * math.pi**2 * self.slope * _ramp_mean(turn) if self.slope else 0.0
+        # Every harmonic shares the factor 1 − e^(−sT). It is taken from the nearest, where it cancels a pole.
+        nearest = np.round(turn.imag / (2 * math.pi))
+        near = turn - 2j * math.pi * nearest
+        near = np.where(near == 0, 1e-200, near)
+        ends = -math.pi * np.expm1(-near)
         for j, (a, b) in self.weights.items():
-            shift = 2j * math.pi * j
-            total += math.pi * ((a - 1j * b) * _mean(turn - shift) + (a + 1j * b) * _mean(turn + shift))
+            total += ends * (a - 1j * b) / (near + 2j * math.pi * (nearest - j))
+            total += ends * (a + 1j * b) / (near + 2j * math.pi * (nearest + j))
         return total
 
     def reset(self) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...blocks.base.arrays import Array, ComplexArray
 from ...blocks.base.checks import finite, non_negative
-from ..plants.conversion import KnownPlant, as_plant, plant_cases
+from ..plants.conversion import KnownPlant, as_plant, case_names, plant_cases
 from ..plants.measured import MeasuredResponse
 from .design import Bank, Couplings, as_ranges
 
@@ -84,7 +84,7 @@ def couplings_for_plant(
     if not 0 < finite("margin", margin) <= 0.9:
         raise ValueError(f"`margin` must be above 0 and at most 0.9, not {margin:g}")
     lag, given = non_negative("expected_delay", expected_delay or 0.0) * omega, plant_cases(plants)
-    names = ["the given plant"] if len(given) == 1 else [f"case {k + 1}" for k in range(len(given))]
+    names = case_names(len(given))
     cases = [_Case(as_plant(plant, name), omega, lag) for plant, name in zip(given, names, strict=True)]
     nominal, shares = _nominal(cases, np.array(reject, dtype=float), margin)
     unit = {j: (2 if j else 1) * (1 + bank.at_rejected(j)) / g for j, g in zip(reject, nominal, strict=True)}

@@ -28,6 +28,11 @@ def plant_cases(plants: object) -> list[object]:
     return cases
 
 
+def case_names(count: int) -> list[str]:
+    """For plants that have no names of their own."""
+    return ["the given plant"] if count == 1 else [f"case {k + 1}" for k in range(count)]
+
+
 def as_plant(plant: Any, name: str = "the given plant") -> KnownPlant:
     """Take a python-control or SciPy system, frequency data, a pair (omega, values), or a linear block."""
     if isinstance(plant, KnownPlant):

@@ -81,8 +81,8 @@ class PlantModel:
         form, clock = self.system, canvas.clock(dt, offset=dt / 2)
         if form.D.any():
             raise ValueError(
-                "`plant` is discrete and passes its input straight through, so x would depend on the u that is "
-                "made from it; multiply it by 1/z"
+                "`plant` is discrete and passes its input straight through, so x would depend on the u "
+                "that is made from it; multiply it by 1/z"
             )
         held = canvas.add(ZOH(clock, name="sampler"), signal)
         return canvas.add(

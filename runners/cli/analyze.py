@@ -88,13 +88,13 @@ def _round_measured(
     """The verdict on each case's data, and the poles of a model of the worst."""
     from ...diagrams.controllers.design import design_in_words
     from ..analysis import analyze, nyquist_verdict
-    from ..analysis.report.nyquist import worst_of
+    from ..analysis.report.nyquist import severity
     from ..analysis.report.verdict_plots import plot_verdicts
     from ..analysis.report.wording import describe_verdicts
     from ..output import save_figure
 
     verdicts = [nyquist_verdict(controller, data, spec.loop_delay) for data in plants.cases.values()]
-    worst = worst_of(verdicts)
+    worst = max(verdicts, key=severity)
     result = analyze(replace(spec, plant=worst.plant).build_loop(controller))
     if worst.stable not in (None, result.stable):
         warnings.warn("the fitted model and the data disagree on stability; the data counts", stacklevel=2)

@@ -70,18 +70,23 @@ def command(
 ) -> None:
     """Write the sampled controller as C99: controller.h and controller.c.
 
-    The plant and the delay do not enter the code; they serve to check the loop's stability.
+    With --plant the controller is designed for those files. Otherwise the plant and the delay do not enter
+    the code, and only serve to check the loop's stability.
 
     \b
     Examples:
       untilt export --frequency 50 --sample-rate 100000 --precision float -o firmware
       untilt export --controller windowed --frequency 50 --sample-rate 10000 --limits=-5:10 --name tilt
+      untilt export --controller windowed --frequency 50 --sample-rate 20000 --reject 1-3 --plant plant.csv
     """
     from ...blocks import StaticPlant
     from ..hardware import discretize, export_c
+    from ..hardware.stability import common_delays
 
     spec = LoopSpec.take(options)
-    plant: dict[str, Any] = {"gamma": spec.plant_gamma}
+    plant: dict[str, Any] = (
+        {"plant": list(spec.plants.cases.values())} if spec.plants else {"gamma": spec.plant_gamma}
+    )
     if spec.static_plant:
         plant = {"plant": StaticPlant(spec.plant_gamma, name="1/gamma")}
     rate = _SAMPLES_A_PERIOD / spec.period if sample_rate is None else sample_rate
@@ -90,9 +95,16 @@ def command(
         sampled, output, precision=precision, name=name, self_test=self_test, delay=spec.loop_delay, **plant
     )
     stability = written.stability
-    if stability and not stability.stable:
-        ratio = spec.loop_delay / spec.period
-        warnings.warn(f"the sampled loop is unstable with a delay of {ratio:.4g} periods", stacklevel=2)
+    if spec.plants and sample_rate is None:
+        warnings.warn(
+            f"the code is for {rate:g} samples a second; give `sample_rate` if yours differs", stacklevel=2
+        )
+    for case in written.cases:
+        if spec.plants and not case.stable:
+            warnings.warn(f"the sampled loop {case.summary}", stacklevel=2)
+        elif not case.stable:
+            ratio = spec.loop_delay / spec.period
+            warnings.warn(f"the sampled loop is unstable with a delay of {ratio:.4g} periods", stacklevel=2)
     if not as_json:
         click.echo(written)
         return
@@ -103,6 +115,7 @@ def command(
             "sample_rate": sampled.sample_rate,
             "state_bytes": written.state_bytes,
             "stable": stability and stability.stable,
-            "stable_delay_ratios": stability and stability.stable_delay_ratios,
+            "stable_delay_ratios": stability and common_delays(list(written.cases), in_periods=True),
+            "plants": [{"plant": case.plant, "stable": case.stable} for case in written.cases],
         }
     )

@@ -112,8 +112,6 @@ class LoopSpec:
     def plant_gamma(self) -> float:
         from ...blocks.base.checks import frequency_like
 
-        if self.plants:
-            raise ValueError("this command needs the plant 1/(s + gamma), so it takes no `plant`")
         return 100 * self.fundamental if self.gamma is None else frequency_like("gamma", self.gamma)
 
     @property

@@ -1,6 +1,7 @@
 """A sampled controller as a clocked bdsim block."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bdsim.components import Clock, SampledBlock
@@ -10,6 +11,9 @@ from ...blocks.base.arrays import Array
 from .backends.python import Runner
 from .program.build import HIGHEST, LOWEST
 
+if TYPE_CHECKING:
+    from ..analysis.sampled.assembly import SampledPart
+
 _MERGED_EVENTS = 1e-6
 """bdsim treats events this close, in seconds, as one."""
 
@@ -18,6 +22,7 @@ class ClockedController(SampledBlock):
     """Samples its input at each tick after t = 0, and holds u until the next.
 
     bdsim logs a block's state at every tick, so that state is u alone and the memory is kept apart.
+    `linear_part` gives a linear controller's equations to the analysis.
     """
 
     nin = -1
@@ -25,10 +30,16 @@ class ClockedController(SampledBlock):
     symbol = "C(z)"
 
     def __init__(
-        self, runner: Runner, clock: Clock, omega: float | None, design: dict[str, Any], **blockargs: Any
+        self,
+        runner: Runner,
+        clock: Clock,
+        omega: float | None,
+        design: dict[str, Any],
+        linear_part: "Callable[[], SampledPart] | None",
+        **blockargs: Any,
     ) -> None:
         self._pristine = runner
-        self.omega, self.design = omega, design
+        self.omega, self.design, self.linear_part = omega, design, linear_part
         self.reset()
         first = np.clip(0.0, runner.read(LOWEST), runner.read(HIGHEST))
         super().__init__(clock, x0=[first], nin=len(runner.program.inputs), **blockargs)

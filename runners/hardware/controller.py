@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from bdsim import BlockDiagram
@@ -24,8 +25,9 @@ from .block import ClockedController
 from .program.build import FADE_SAMPLES, HELD, HIGHEST, LOWEST, SCALE, build
 from .program.windup import checked_limits
 from .sampling.network import sample_network
+from .sampling.transfer import linear_part
 from .sampling.wiring import read_wiring
-from .stability import SampledStability, analyze_held, held_loop
+from .stability import SampledStability, stability_of
 
 _LONGEST_FADE = 2**31 - 1  # samples, as in C
 
@@ -185,22 +187,30 @@ class SampledController:
         if len(self.inputs) > 1:
             blockargs.setdefault("inames", self.inputs)
         clock = (Clock if diagram is None else diagram.clock)(1 / self.sample_rate)
-        return ClockedController(self._runner.fresh(), clock, self.omega, self._design, **blockargs)
+        linear = partial(linear_part, self._network, self._runner.read(SCALE), self.drifts)
+        return ClockedController(
+            self._runner.fresh(),
+            clock,
+            self.omega,
+            self._design,
+            None if self._not_analysable() else linear,
+            **blockargs,
+        )
 
     def stability(
-        self, gamma: float | None = None, delay: float = 0.0, *, plant: BlockDiagram | Block | None = None
+        self, gamma: float | None = None, delay: float = 0.0, *, plant: object = None
     ) -> SampledStability:
-        """Analyse the loop round this linear controller, with the half sample that holding u adds.
+        """Analyse the loop round this linear controller as it is sampled, with the hold counted once.
 
         Args:
             gamma: The γ of the plant 1/(s + γ), rad/s.
             delay: The loop's own delay, s.
-            plant: In place of `gamma`, as in `closed_loop`.
+            plant: In place of `gamma`, as in `closed_loop`. A `MeasuredResponse` is judged with no model.
         """
         if reason := self._not_analysable():
             raise ValueError(f"there is no stability report: {reason}")
-        return analyze_held(
-            held_loop(self._as_set(), self.sample_rate, gamma, delay, plant), self.sample_rate
+        return stability_of(
+            cast(ClockedController, self.block()), self._as_set(), self.drifts, gamma, delay, plant
         )
 
     def _not_analysable(self) -> str:
@@ -212,9 +222,9 @@ class SampledController:
             )
         return ""
 
-    def _as_set(self) -> BlockDiagram | Block:
+    def _as_set(self) -> BlockDiagram:
         """The continuous controller with the present gain."""
-        if (scale := self._runner.read(SCALE)) == 1:
+        if (scale := self._runner.read(SCALE)) == 1 and isinstance(self.controller, BlockDiagram):
             return self.controller
         canvas = new_diagram(self.controller.name)
         inner = canvas.add(place(canvas, "wiring", self.controller, "unscaled"), canvas.add(InPort(1)))

@@ -9,21 +9,21 @@ from pathlib import Path
 from types import MappingProxyType
 
 from bdsim import BlockDiagram
-from bdsim.blocks import LTI_SISO
 from bdsim.components import Block
 
-from ...blocks.base.checks import one_of
+from ...blocks.base.checks import frequency_like, non_negative, one_of
 from ...diagrams.files import PathLike, whole_file
+from ...diagrams.plants.conversion import as_plant, case_names, plant_cases
+from ..analysis.report.nyquist import severity
 from ..system.support import needs_python
 from .backends.c_header import header, state_bytes
 from .backends.c_self_test import self_test as self_test_source
 from .backends.c_source import CWriter
 from .controller import SampledController
 from .facts import check_rounded_poles, describe
-from .stability import SampledStability, analyze_held, held_loop
+from .stability import SampledStability
 
 PRECISIONS = ("float", "double")
-_ASSUMED_POLE = 100  # times the fundamental, as in the reference job
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,10 @@ class CExport:
         header: The path of the .h file.
         source: The path of the .c file.
         state_bytes: The size of the controller's state.
-        stability: The analysis behind the header's stable delays, if there was a plant to analyse.
+        stability: The analysis of the worst case, if there was a plant to analyse.
         facts: The header's statements, by label.
         self_test: The path of the self-test, if one was asked for.
+        cases: The analysis for each case of the plant.
     """
 
     header: Path
@@ -45,6 +46,7 @@ class CExport:
     stability: SampledStability | None
     facts: Mapping[str, str]
     self_test: Path | None = None
+    cases: tuple[SampledStability, ...] = ()
 
     def __str__(self) -> str:
         rows = {
@@ -61,7 +63,7 @@ def export_c(
     precision: str = "double",
     name: str = "controller",
     gamma: float | None = None,
-    plant: BlockDiagram | Block | None = None,
+    plant: object = None,
     delay: float | None = None,
     self_test: bool = False,
 ) -> CExport:
@@ -72,9 +74,8 @@ def export_c(
         folder: Where to write; it is made if need be. An earlier export is replaced, but no other file.
         precision: `"float"` or `"double"`.
         name: The files' name, and the prefix of the state's type and of every function.
-        gamma: The γ of the plant 1/(s + γ) for the header's stable delays. With no plant, a fast one of
-            gain 1/`gain` is assumed, and the header says so.
-        plant: In place of `gamma`, as in `closed_loop`.
+        gamma: The γ of the plant 1/(s + γ), for the header's margins. With no plant it states none.
+        plant: In place of `gamma`, as in `SampledController.stability`, or a list of cases.
         delay: The loop's own delay, s, for the result's `stability`. The default is the controller's
             `expected_delay`, or zero.
         self_test: Also write `name`_self_test.c, which checks the target against samples from Python.
@@ -94,8 +95,8 @@ def export_c(
     writer = CWriter(runner.program, name, precision, settings, sampled._design.get("gain", 1.0))
     if precision == "float":
         check_rounded_poles(sampled._network)
-    plant_text, stability = _stability(sampled, gamma, plant, delay)
-    facts = describe(sampled, writer, plant_text, stability)
+    cases, reason = _stability(sampled, gamma, plant, delay)
+    facts = describe(sampled, writer, cases, reason)
     texts = [header(writer, facts, sampled.sample_rate, self_test), writer.source()]
     if self_test:
         texts.append(
@@ -107,8 +108,14 @@ def export_c(
             stack.enter_context(whole_file(path)).write_text(text, encoding="ascii", newline="\n")
     if not self_test:
         paths[2].unlink(missing_ok=True)  # an earlier export's would fail
+    worst = max(cases, key=lambda case: severity(case.analysis), default=None)
     return CExport(
-        *paths[:2], state_bytes(writer), stability, MappingProxyType(facts), paths[2] if self_test else None
+        *paths[:2],
+        state_bytes(writer),
+        worst,
+        MappingProxyType(facts),
+        paths[2] if self_test else None,
+        tuple(cases),
     )
 
 
@@ -125,33 +132,24 @@ def _checked_paths(folder: Path, name: str) -> tuple[Path, Path, Path]:
 
 
 def _stability(
-    sampled: SampledController, gamma: float | None, plant: BlockDiagram | Block | None, delay: float | None
-) -> tuple[str, SampledStability | None]:
-    """The plant in words and the loop's stability, or why there is none."""
-    if reason := sampled._not_analysable():
-        return reason, None
-    design = sampled._design
-    delay = design.get("expected_delay", 0.0) if delay is None else delay
-    assumed = ""
+    sampled: SampledController, gamma: float | None, plant: object, delay: float | None
+) -> tuple[list[SampledStability], str]:
+    """The loop's stability with each case of the plant, or else why there is none."""
     if gamma is None and plant is None:
-        if not ("gain" in design and sampled.omega):
-            return "give the export a plant", None
-        # The design's `gain` says how strong the plant is, but not how fast.
-        pole = _ASSUMED_POLE * sampled.omega
-        plant = LTI_SISO([pole / design["gain"]], [1.0, pole])
-        assumed = (
-            f"an ASSUMED plant, of gain 1/{design['gain']:.12g} up to harmonic {_ASSUMED_POLE}; give the "
-            "export your own"
-        )
-    loop = held_loop(sampled._as_set(), sampled.sample_rate, gamma, delay, plant)
+        return [], sampled._not_analysable() or "give the export a plant"
+    if gamma is not None and plant is not None:
+        raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
+    # A wrong argument is refused here. What fails later leaves the C as right as it was.
+    delay = non_negative("delay", sampled._design.get("expected_delay", 0.0) if delay is None else delay)
+    gamma, given = None if gamma is None else frequency_like("gamma", gamma), plant_cases(plant)
+    cases = [
+        case if gamma or isinstance(case, BlockDiagram | Block) else as_plant(case, name)
+        for case, name in zip(given, case_names(len(given)), strict=True)
+    ]
+    if reason := sampled._not_analysable():
+        return [], reason
     try:
-        stability = analyze_held(loop, sampled.sample_rate)
-    except ValueError as error:  # too large to analyse, or a nonlinear plant; the C is right all the same
+        return [sampled.stability(gamma, delay, plant=case) for case in cases], ""
+    except ValueError as error:  # too large to analyse, or a nonlinear plant
         warnings.warn(f"the header states no stable delays: {error}", stacklevel=3)
-        return str(error), None
-    if assumed:
-        return assumed, stability
-    if plant is None:
-        return f"the plant 1/(s + {gamma:.12g})", stability
-    stiffness = f", gamma = {plant.gamma:.12g}" if hasattr(plant, "gamma") else ""
-    return f"the plant {plant.name or type(plant).__name__}{stiffness}", stability
+        return [], str(error)

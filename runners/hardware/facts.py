@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ...blocks.base.arrays import Array
 from ...blocks.base.symbolic.equations import TIME
 from ...blocks.base.symbolic.expressions import symbols_in
+from ...diagrams.controllers.design import as_ranges, design_in_words
 from ..system import Law, Source
 from .backends.c_header import INTERRUPTS, linked, state_bytes
 from .backends.c_source import CWriter
@@ -18,22 +19,26 @@ from .sampling.network import Network
 from .stability import SampledStability, delays_in_words
 
 _UNITS = {"omega": " rad/s", "expected_delay": " s"}
+_DESIGNED = ("plant", "margin", "rate", "slowest_rate", "rate_set_by")
 _STOCK_SETTINGS = ("K", "gain", "num", "den", "min", "max")
 _POLE_SHIFT = 0.01  # of a pole's distance from the unit circle, which changes the gain near it by as much
 
 
 def describe(
-    sampled: SampledController, writer: CWriter, plant: str, stability: SampledStability | None
+    sampled: SampledController, writer: CWriter, cases: list[SampledStability], reason: str
 ) -> dict[str, str]:
-    """What the header states, by label."""
+    """What the header states, by label. `reason` says why there are no `cases`."""
     blocks = {part.path: _settings(part.block) for part in sampled._system.parts}
+    arguments = {name: value for name, value in sampled._design.items() if name not in _DESIGNED}
+    if len(arguments.get("reject", ())) > 5:
+        arguments["reject"] = as_ranges(arguments["reject"])
     rate = f"{sampled.sample_rate:.12g} Hz"
     if sampled.omega:
         frequency = sampled.omega / (2 * math.pi)
         rate += f", {sampled.sample_rate / frequency:.8g} samples a period of {frequency:.12g} Hz"
     facts = {
         "Controller": str(sampled.controller.name or "unnamed"),
-        "Parameters": _listing(sampled._design | {"gain": sampled.gain})
+        "Parameters": _listing(arguments | {"gain": sampled.gain})
         if sampled._design
         else "; ".join(f"{path}: {_listing(values)}" for path, values in blocks.items() if values) or "none",
         "Sample rate": rate,
@@ -44,11 +49,10 @@ def describe(
         "Memory": f"{state_bytes(writer)} bytes of state",
         "Links": linked(writer),
         "Interrupts": INTERRUPTS,
-        "Stable delay": f"{delays_in_words(stability)}, with {plant}. The hold's half sample "
-        f"({stability.hold_delay:.4g} s) is already taken off."
-        if stability
-        else f"not computed: {plant}",
     }
+    if "rate" in sampled._design:
+        facts["Design"] = f"for {sampled._design['plant']}: {design_in_words(sampled._design)}"
+    facts |= _stability(cases) if cases else {"Stable delay": f"not computed: {reason}"}
     if sampled.drifts:
         facts["Warning"] = "this wiring hides undamped modes, so it drifts in a long run"
     timed = [
@@ -63,6 +67,20 @@ def describe(
             f"{2**24 / sampled.sample_rate:.3g} s"
         )
     return facts
+
+
+def _stability(cases: list[SampledStability]) -> dict[str, str]:
+    facts = {"Loop" if len(cases) == 1 else f"Loop {k + 1}": case.summary for k, case in enumerate(cases)}
+    plant, hold = (
+        cases[0].plant if len(cases) == 1 else "every plant above",
+        max(case.hold_delay for case in cases),
+    )
+    counted = (
+        f"The hold's half sample ({hold:.4g} s) is already taken off."
+        if hold
+        else "That is beyond the plant's own."
+    )
+    return facts | {"Stable delay": f"{delays_in_words(cases)}, with {plant}. {counted}"}
 
 
 def _settings(block: Any) -> dict[str, Any]:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from ....blocks.base.arrays import Array, ComplexArray
 from ..model.delay_model import DelayModel
-from ..model.reading import loop_model, path_model
+from ..model.reading import path_model
 from ..poles.tracing import first_grid, trace
 from ..sampled.model import SampledModel
+from ..sampled.reading import any_loop_model
 from ..sampled.transfer import SampledTransfer
 from .evaluation import response
 
@@ -163,7 +164,7 @@ def open_loop(
         omega: The frequencies, rad/s. The default resolves every resonance and notch.
         at: Where the loop is opened, as in `analyze`.
     """
-    return on_grid(loop_transfer(loop_model(loop, at, need_break=True)), omega)
+    return on_grid(loop_transfer(any_loop_model(loop, at, need_break=True)), omega)
 
 
 def loop_transfer(model: DelayModel | SampledModel) -> AnyTransfer:

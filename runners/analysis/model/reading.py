@@ -1,13 +1,15 @@
 """From a diagram to its `DelayModel`."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from bdsim import BlockDiagram
 from bdsim import blocks as stock
 
 from ....blocks import Delay, StateSpace, Window
+from ....blocks.base.arrays import Array, Indices
 from ....blocks.base.protocols import is_plain
 from ....diagrams.internals import reads_states
 from ....diagrams.netlist import Netlist, Node, Pin, flatten
@@ -32,23 +34,45 @@ MAX_PORTS = 100
 _ADDED = Pin("(break point)")
 
 
-def loop_model(diagram: BlockDiagram, at: str | None = None, need_break: bool = False) -> DelayModel:
-    """The whole diagram, driven by its sources. `at` is where its delay and gain are varied."""
+class LoopParts(NamedTuple):
+    """A diagram's parts, with a delay at the break point. Its path and name are empty if there is none."""
+
+    system: System
+    parts: list[Part]
+    break_path: str
+    break_name: str
+
+
+def loop_parts(diagram: BlockDiagram, at: str | None, need_break: bool = False) -> LoopParts:
+    """`at` is where the loop's delay and gain are varied."""
     netlist = flatten(diagram)
-    pin = _default_break_point(netlist) if at is None else netlist.find(at)
+    delays = {node.path: node.block.tau for node in netlist.of_type(Delay)}
+    name = _default_break_point(netlist, delays) if at is None else at
+    if name is None and need_break:
+        raise ValueError("name the signal or the delay at which the loop is opened, with `at`")
+    pin = None if name is None else Pin(name) if at is None and name in delays else netlist.find(name)
     if pin is not None and not is_plain(netlist.nodes[pin.path].block, Delay):
         netlist = netlist.rerouted(pin, _ADDED).with_nodes(Node(_ADDED.path, Delay(0.0), (pin,)))
         pin = _ADDED
-    netlist = netlist.upstream(Pin(path) for path, node in netlist.nodes.items() if node.block.nout)
-    linear = _linear(lower(netlist), pin)
+    system = lower(netlist.upstream(Pin(path) for path, node in netlist.nodes.items() if node.block.nout))
+    path = pin.path if pin else ""
+    return LoopParts(system, _linearized(system, path), path, name or "")
+
+
+def loop_model(diagram: BlockDiagram, at: str | None = None, need_break: bool = False) -> DelayModel:
+    """The whole of a continuous diagram, driven by its sources."""
+    return continuous_model(loop_parts(diagram, at, need_break))
+
+
+def continuous_model(loop: LoopParts) -> DelayModel:
+    linear, omega = _joined(loop.parts), loop.system.netlist.omega
     sources = [column for part, drives in linear.ports.items() if not part.inputs for column in drives]
-    opened = next((part for part in linear.ports if pin and part.path == pin.path), None)
-    if opened is None or len(opened.outputs) != 1:
-        if need_break or at is not None:
-            raise ValueError("name the scalar signal or the delay at which the loop is opened, with `at`")
-        return _assemble(linear, netlist.omega, sources, [], None, keep_up_to=6)
+    opened = next((part for part in linear.ports if part.path == loop.break_path), None)
+    if opened is None:
+        return _assemble(linear, omega, sources, [], None, keep_up_to=6)
     drives = linear.ports[opened]
-    return _assemble(linear, netlist.omega, drives + sources, list(opened.inputs), drives[0], keep_up_to=6)
+    model = _assemble(linear, omega, drives + sources, list(opened.inputs), drives[0], keep_up_to=6)
+    return replace(model, break_width=len(drives), break_name=loop.break_name)
 
 
 def path_model(diagram: BlockDiagram, source: str | None, target: str | None) -> DelayModel:
@@ -63,7 +87,7 @@ def path_model(diagram: BlockDiagram, source: str | None, target: str | None) ->
     cut = cut.upstream([end])
     if _ADDED.path not in cut.nodes:
         raise ValueError(f"no wire leads from {start.path} to {end.path}; check `source` and `target`")
-    linear = _linear(system := lower(cut), None)
+    linear = _joined(_linearized(system := lower(cut), ""))
     column = next(drives for part, drives in linear.ports.items() if part.path == _ADDED.path)
     return _assemble(linear, netlist.omega, column, list(system.signals[end]), None, keep_up_to=12)
 
@@ -78,27 +102,23 @@ def _end(netlist: Netlist, role: str, name: str | None, ports: list[Pin], usual:
     return netlist.signals[usual]
 
 
-def _default_break_point(netlist: Netlist) -> Pin | None:
+def _default_break_point(netlist: Netlist, delays: dict[str, float]) -> str | None:
     """The block `delay`, or else the only delay that is not a period long, or else the signal u."""
-    delays = netlist.of_type(Delay)
-    if any(node.path == "delay" for node in delays):
-        return Pin("delay")
     period = 2 * math.pi / netlist.omega if netlist.omega else 0.0
-    delays = [node for node in delays if not (period and math.isclose(node.block.tau, period))]
-    return Pin(delays[0].path) if len(delays) == 1 else netlist.signals.get("u")
+    others = [path for path, tau in delays.items() if not (period and math.isclose(tau, period))]
+    if "delay" in delays or len(others) == 1:
+        return "delay" if "delay" in delays else others[0]
+    return "u" if "u" in netlist.signals else None
 
 
-def _linear(system: System, break_point: Pin | None) -> LinearModel:
-    """The linear part, with switches on and limits not reached.
-
-    Only sources, delays and windows stay outside.
-    """
+def _linearized(system: System, break_path: str) -> list[Part]:
+    """The parts with switches on and limits not reached. A continuous one that is not linear is refused."""
     states = sum(part.block.nstates for part in system.parts if not isinstance(part.block, Delay))
     if states > MAX_STATES:
         raise ValueError(f"analysis takes up to {MAX_STATES:,} states, not {states:,}; lower `harmonics`")
 
     def linearized(part: Part) -> Part:
-        if break_point and part.path == break_point.path:
+        if part.path == break_path:
             return part.recast(Lag)
         if isinstance(part, Law) and part.small_signal:
             return part.recast(Linear, part.small_signal, np.zeros(len(part.small_signal.A)))
@@ -106,15 +126,31 @@ def _linear(system: System, break_point: Pin | None) -> LinearModel:
             raise ValueError(
                 f"{part.path} reads states without a wire, which analysis cannot follow; use wires"
             )
-        if isinstance(part, Law | Memory | VaryingLag | Opaque) and part.block.nin:
-            kind = "sampled" if part.block.isclocked else "not linear"
+        if (
+            isinstance(part, Law | Memory | VaryingLag | Opaque)
+            and part.block.nin
+            and not part.block.isclocked
+        ):
             raise ValueError(
-                f"{part} is {kind}, so the diagram cannot be analysed; "
-                "put a linear, continuous block in its place, or simulate"
+                f"{part} is not linear, so the diagram cannot be analysed; "
+                "put a linear block in its place, or simulate"
             )
         return part
 
-    return linear_model(list(map(linearized, system.parts)))
+    return list(map(linearized, system.parts))
+
+
+def is_sampled(part: Part) -> bool:
+    return bool(part.block.isclocked and part.block.nin)
+
+
+def _joined(parts: list[Part]) -> LinearModel:
+    """The linear part of a continuous diagram. Only sources, delays and windows stay outside."""
+    for part in filter(is_sampled, parts):
+        raise ValueError(
+            f"{part} is sampled; only `analyze`, `is_stable` and `open_loop` take sampled blocks"
+        )
+    return linear_model(parts)
 
 
 def _assemble(
@@ -161,7 +197,7 @@ def _assemble(
     )
 
 
-def _typical_rate(system: StateSpace, lags: Any) -> float:
+def _typical_rate(system: StateSpace, lags: Array) -> float:
     """The lower median of the speeds of the modes, with the delays open and shorted, and of the delays."""
     shorted = system.A + system.B[:, : len(lags)] @ system.C[: len(lags)]
     speeds = np.abs(np.concatenate([np.linalg.eigvals(system.A), np.linalg.eigvals(shorted)]))
@@ -169,7 +205,7 @@ def _typical_rate(system: StateSpace, lags: Any) -> float:
     return float(speeds[(len(speeds) - 1) // 2]) if len(speeds) else 1.0
 
 
-def _feedback_ports(system: StateSpace, ports: int) -> Any:
+def _feedback_ports(system: StateSpace, ports: int) -> Indices:
     order = len(system.A)
     links = np.block([[system.A, system.B], [system.C, system.D]])[: order + ports, : order + ports] != 0
     return np.flatnonzero(on_cycles(links)[order:] >= 0)

@@ -9,11 +9,11 @@ from bdsim import BlockDiagram
 from ....blocks.base.arrays import ComplexArray
 from ..frequency.margins import Interval
 from ..model.delay_model import DelayModel
-from ..model.reading import loop_model
 from ..poles.counting import chain_abscissa
 from ..poles.spectrum import Spectrum, run_search, spectrum
 from ..sampled.model import SampledModel
 from ..sampled.poles import SampledSearch
+from ..sampled.reading import any_loop_model
 from .margins import continuous_margins, sampled_margins
 
 if TYPE_CHECKING:
@@ -105,9 +105,9 @@ def is_stable(loop: BlockDiagram) -> bool:
     """The verdict of `analyze` alone, at a fraction of its cost.
 
     Raises:
-        ValueError: A block is nonlinear or sampled, or the diagram is too large to analyse.
+        ValueError: A block is nonlinear, or the diagram is too large to analyse.
     """
-    model = loop_model(loop)
+    model = any_loop_model(loop)
     return not (isinstance(model, DelayModel) and chain_abscissa(model) >= 0) and _spectrum(model).stable
 
 
@@ -117,14 +117,14 @@ def analyze(loop: BlockDiagram, at: str | None = None) -> Analysis:
     A `SwitchOn` counts as on, and a saturation as not reached.
 
     Args:
-        loop: Any diagram of linear blocks, delays and windows.
+        loop: Any diagram of linear blocks, continuous or sampled, delays and windows.
         at: The delay block whose length is varied for the margins, or a signal at which to insert one. The
             default is the block `delay`, or else the only delay that is not a period long, or else `u`.
 
     Raises:
-        ValueError: A block is nonlinear or sampled; the message names it.
+        ValueError: A block is nonlinear; the message names it.
     """
-    return analysis_of(loop_model(loop, at))
+    return analysis_of(any_loop_model(loop, at))
 
 
 def analysis_of(model: DelayModel | SampledModel) -> Analysis:

@@ -1,7 +1,6 @@
 """`nyquist_verdict`: stability and margins from a plant's measured response, with no model."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -23,6 +22,8 @@ from .wording import describe_verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .analysis import Analysis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,11 +92,9 @@ def nyquist_verdict(controller: BlockDiagram, plant: object, delay: float = 0.0)
     return verdict_on(Transfer(model, -1.0), count_right_of(model, 1e-6 * model.rate)[0], data, delay)
 
 
-def worst_of(verdicts: Sequence[NyquistVerdict]) -> NyquistVerdict:
-    """An unstable case, or else one with no verdict, or else that with the least margin."""
-    return max(
-        verdicts, key=lambda each: (each.stable is False, each.stable is None, each.peak_sensitivity or 0)
-    )
+def severity(result: "NyquistVerdict | Analysis") -> tuple[bool, bool, float]:
+    """A key that puts last an unstable case, or else one with no verdict, or else that with least margin."""
+    return result.stable is False, result.stable is None, result.peak_sensitivity or 0.0
 
 
 def verdict_on(

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array
 from ..model.delay_model import on_cycles
+from ..model.reading import MAX_STATES
 from .model import MAX_LAG, Path, SampledModel
 from .terms import Modal, Taps, Term
 
-MAX_STATES = 1100
 _MOST_PATHS = 100
 
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.linear_loops import paper_loop, unity_feedback
-from untilt.blocks import Delay, Gain, Plant
+from support.linear_loops import delay_equation, paper_loop, unity_feedback
+from untilt.blocks import Delay, Gain, Junction, Plant
 from untilt.diagrams import new_diagram
-from untilt.runners import analyze
+from untilt.runners import analyze, open_loop
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -49,3 +49,32 @@ def test_a_repeated_pole_is_found_with_its_multiplicity(order, exponent, ringing
     result = analyze(bd)
     assert result.stable
     assert result.poles == pytest.approx([pole] * count, rel=1e-6)
+
+
+def test_a_vector_delay_has_the_margins_of_its_channels():
+    """The equations are triangular, so the second, x' = −0.9x − x(t − τ), sets every margin."""
+    loop = delay_equation(np.diag([-2, -0.9]), ([[-1, 0], [-1, -1]], 1.0))
+    result, alone = analyze(loop), analyze(unity_feedback([1], [1, 0.9], 1.0))
+    assert result.stable_delays[0] == pytest.approx((0, math.acos(-0.9) / math.sqrt(0.19)))
+    assert result.gain_range == pytest.approx(alone.gain_range)
+    assert result.phase_margin == pytest.approx(alone.phase_margin)
+    assert len(result.plot().axes) == 1
+    with pytest.raises(ValueError, match="carries a vector of 2"):
+        open_loop(loop)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.4])
+def test_a_vector_delay_with_equal_or_complex_eigenvalues(angle):
+    """x' = −R·x(t − τ), with R a rotation, loses that angle of its phase margin."""
+    rotation = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    result = analyze(delay_equation(np.zeros((2, 2)), (-rotation, 0.5)))
+    assert result.stable_delays == (pytest.approx((0, math.pi / 2 - angle)),)
+    assert result.gain_range[1] == pytest.approx((math.pi / 2 - angle) / 0.5)
+
+
+def test_the_report_says_where_it_opened_the_loop():
+    bd = new_diagram()
+    total = bd.add(Junction("+-", onames=["e"]), bd.STEP(0.0))
+    bd.connect(bd.add(Plant(2), bd.add(Delay(1.0, name="memory"), total)), total[1])
+    assert "opened at         memory" in str(analyze(bd))
+    assert analyze(bd, at="e").opened_at == "e"

@@ -234,7 +234,10 @@ def test_stock_pid_in_a_plain_bdsim_diagram(compiled):
     ("make", "complaint"),
     [
         (lambda bd: bd.FUNCTION(lambda x: x**3, name="odd"), "odd .Function. is not linear"),
-        (lambda bd: bd.ZOH(bd.clock(0.1), name="odd"), "odd .ZOH. is sampled"),
+        (
+            lambda bd: bd.INTEGRATOR_S(bd.clock(0.1), max=1, name="odd"),
+            "odd .Integrator_S. is sampled and not",
+        ),
         (lambda bd: type("Bent", (Delay,), {"output": lambda *_: [0]})(1.0, name="odd"), "odd .Bent. is not"),
     ],
 )

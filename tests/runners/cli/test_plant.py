@@ -1,9 +1,14 @@
 """`--plant` on every command, and `untilt identify`."""
 
+import ctypes
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
 from support import cli, piezo
+from untilt.runners import excitation
 
 PLANT = ("--frequency", 50, "--harmonics", 3, "--plant", "cold.csv")
 BOTH = (*PLANT, "--plant", "warm.csv")
@@ -83,3 +88,49 @@ def test_identify_from_the_chirp_to_the_response(tmp_path):
 def test_refusals(arguments, message):
     np.savetxt("bare.csv", np.loadtxt("cold.csv", delimiter=",", skiprows=1))
     assert message in cli.run(*arguments).refusal
+
+
+def test_the_header_states_each_case(tmp_path):
+    outcome = cli.run("export", *BOTH, "--sample-rate", 10_000, "--json")
+    assert outcome.json["plants"] == [{"plant": name, "stable": True} for name in ("cold.csv", "warm.csv")]
+    assert "with warm.csv: stable; gain margin" in (tmp_path / "controller.h").read_text()
+    assert "with cold.csv: NOT STABLE" in cli.run("export", *PLANT, "--sample-rate", 10_000, "--gain", 1).err
+
+
+LOOP = """
+#include "controller.h"
+/* x holds the disturbance at first. The plant is the filter b/a. */
+void run(double *x, double *u, double *y, int count, const double *b, int nb, const double *a, int na) {
+    static controller_state state;
+    controller_init(&state);
+    for (int k = 0; k < count; k++) {
+        for (int i = 1; i < nb && i <= k; i++) y[k] += b[i] * u[k - i];
+        for (int i = 1; i < na && i <= k; i++) y[k] -= a[i] * y[k - i];
+        x[k] += y[k];
+        u[k] = controller_step(&state, (float)x[k]);
+    }
+}
+"""
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+@pytest.mark.parametrize(("frequency", "periods"), [(50, 40), (320, 400)])
+def test_two_commands_from_a_noisy_chirp_to_c_that_works_on_the_true_plant(tmp_path, frequency, periods):
+    u = excitation(piezo.RATE, 2, (10, 4000))
+    columns = np.arange(len(u)) / piezo.RATE, u, piezo.recorded(u, noise=0.05)
+    np.savetxt("recording.csv", np.column_stack(columns), "%.7g", ",", header="time (s),u,x", comments="")
+    assert cli.run("identify", "recording.csv", "-o", "plant.csv").status == 0
+    options = f"--controller windowed --frequency {frequency} --reject 1-3 --sample-rate {piezo.RATE}"
+    assert cli.run("export", *options.split(), "--plant", "plant.csv", "--precision", "float", "--json").json[
+        "stable"
+    ]
+
+    (tmp_path / "loop.c").write_text(LOOP)
+    subprocess.run(["gcc", "-O1", "-shared", "-fPIC", "loop.c", "controller.c", "-o", "loop.so"], check=True)
+    angle = 2 * np.pi * frequency * np.arange(periods * piezo.RATE // frequency) / piezo.RATE
+    x, (b, a) = sum(np.sin(j * angle + j) for j in range(1, 5)), piezo.sampled()
+    arguments = x, 0 * x, 0 * x, len(x), b, len(b), a, len(a)
+    ctypes.CDLL(tmp_path / "loop.so").run(*(getattr(each, "ctypes", each) for each in arguments))
+    last = slice(-2 * piezo.RATE // frequency, None)
+    left = [2 * abs(np.mean(x[last] * np.exp(-1j * j * angle[last]))) for j in range(1, 5)]
+    assert left == pytest.approx([0, 0, 0, 1], abs=1e-3)

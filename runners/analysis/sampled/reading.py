@@ -1,0 +1,88 @@
+"""From a diagram with sampled blocks to its `SampledModel`."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from bdsim import BlockDiagram
+
+from ....blocks import StateSpace, Window
+from ....blocks.base.arrays import Array
+from ....diagrams.internals import clock_of
+from ...system import Lag, Law, Linear, Part, linear_model, listed
+from ...system.support import continuously_fed, warn_of_lost_ticks
+from ..model.delay_model import DelayModel
+from ..model.reading import continuous_model, is_sampled, loop_parts
+from .assembly import NotExactError, SampledPart, sampled_model
+from .model import SampledModel
+
+
+def any_loop_model(
+    diagram: BlockDiagram, at: str | None = None, need_break: bool = False
+) -> DelayModel | SampledModel:
+    """The model of a whole diagram, with or without sampled blocks."""
+    loop = loop_parts(diagram, at, need_break)
+    if not any(map(is_sampled, loop.parts)):
+        return continuous_model(loop)
+    model = _sampled(loop.parts, loop.break_path, loop.break_name, loop.system.netlist.omega)
+    warn_of_lost_ticks(continuously_fed(loop.system))
+    return model
+
+
+def _sampled(parts: Sequence[Part], break_path: str, break_name: str, omega: float | None) -> SampledModel:
+    clocked = list(filter(is_sampled, parts))
+    h = float(clocked[0].block.T)
+    if others := [part for part in clocked if not math.isclose(part.block.T, h, rel_tol=1e-9)]:
+        raise ValueError(
+            f"{clocked[0]} and {listed(others)} have different sample times, so the diagram cannot be "
+            "analysed; give them one, or simulate"
+        )
+    lags = [part for part in parts if isinstance(part, Lag)]
+    if windows := [part for part in lags if isinstance(part.block, Window)]:
+        raise NotExactError(
+            f"{listed(windows)}: a window has no exact model in a loop with sampled blocks; "
+            "`discretize` the controller, and put its `block()` in the loop"
+        )
+    continuous = [part for part in parts if part not in clocked]
+    fresh = itertools.count(1 + max(signal for part in parts for signal in part.outputs))
+    holds, sampled = [], []
+    for part in clocked:
+        equations, direct = _equations(part)
+        # What passes straight through a sampled block is not held, so it is a continuous gain beside it.
+        held = tuple(itertools.islice(fresh, len(part.outputs)))
+        passing = part.inputs if direct.any() else ()
+        gains = StateSpace.static(np.hstack([direct[:, : len(passing)], np.eye(len(held))]))
+        continuous.append(part.recast(Linear, gains, np.zeros(0), inputs=passing + held))
+        holds.append(part.recast(Part, outputs=held))
+        sampled.append(
+            replace(equations, before_tick=True, offset=float(getattr(clock_of(part.block), "offset", 0)))
+        )
+    linear = linear_model([*continuous, *holds])
+    columns = [column for part in (*lags, *holds) for column in linear.ports[part]]
+    rows = [row for part in (*lags, *holds) for row in part.inputs]
+    between = StateSpace(linear.A, linear.B[:, columns], linear.C[rows], linear.D[rows][:, columns])
+    ports = [part for part in lags for _ in part.outputs]
+    broken = [port for port, part in enumerate(ports) if part.path == break_path]
+    if len(broken) > 1:
+        raise ValueError(
+            f"{break_name} carries a vector, and a sampled loop opens only at a scalar; give `at`"
+        )
+    delays = [(break_name if part.path == break_path else part.path, part.block.tau) for part in ports]
+    return sampled_model(h, sampled, between, delays, broken[0] if broken else None, omega)
+
+
+def _equations(part: Part) -> tuple[SampledPart, Array]:
+    """What a block holds from tick to tick, and the gain that passes it."""
+    if make := getattr(part.block, "linear_part", None):
+        return make(), np.zeros((len(part.outputs), len(part.inputs)))
+    form = part.equations.linear_form() if isinstance(part, Law) else None
+    if form is None:
+        raise ValueError(
+            f"{part} is sampled and not linear, so the diagram cannot be analysed; "
+            "put a linear block in its place, or simulate"
+        )
+    # At a tick the state takes its next value, and the output shows that at once.
+    held = StateSpace(form.A - np.eye(len(form.A)), form.B, form.C @ form.A, form.C @ form.B)
+    return SampledPart(held), form.D
