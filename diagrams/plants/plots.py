@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..figure import InlineFigure
+from ..figure import GOLD, InlineFigure
 from .fitting import FittedPlant
 from .measured import MeasuredResponse
 
@@ -29,10 +29,10 @@ def plot_response(data: MeasuredResponse, model: FittedPlant | None, ax: tuple[A
         clear = np.abs(values) > 1.5 * doubt
         phase[clear], phase[~clear] = np.unwrap(phase[clear], period=360), np.nan
         axes[0].plot(hertz, _decibels(doubt), color="0.65", lw=0.8, label="twice the standard error")
-    axes[0].semilogx(hertz, _decibels(values), lw=1.4, label="measured")
-    axes[1].semilogx(hertz, phase, lw=1.4)
+    axes[0].semilogx(hertz, _decibels(values), lw=2.2, color=GOLD, label="measured")
+    axes[1].semilogx(hertz, phase, lw=2.2, color=GOLD)
     axes[0].set(ylabel="gain (dB)")
-    axes[1].set(ylabel="phase (degrees)" + (f",\nless a delay of {delay:.3g} s" if delay else ""))
+    axes[1].set(ylabel="phase (degrees)" + (f",\n{delay:.3g} s taken off" if delay else ""))
     if model is not None:
         fitted = model.response(omega)
         axes[0].plot(hertz, _decibels(fitted), "k--", lw=1, label=f"model of {len(model.system.A)} poles")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
 from ....blocks import StateSpace, Window
-from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
+from ....blocks.base.arrays import Array, ComplexArray, Indices
+from .algebra import log_det, modal_sum, on_cycles, solve_regular
 
 _CHUNK_VALUES = 400_000  # complex values evaluated at once, about 6 MB
 
@@ -198,35 +198,3 @@ class DelayModel:
         if len(s) <= size:
             return function(s)
         return np.concatenate([function(s[first : first + size]) for first in range(0, len(s), size)])
-
-
-def on_cycles(links: Mask) -> Indices:
-    """For each node of a graph, the number of its strongly connected part, or −1 if it is on no cycle."""
-    if not len(links):
-        return np.zeros(0, int)
-    parts = connected_components(links, connection="strong")[1]
-    return np.where((np.bincount(parts)[parts] > 1) | links.diagonal(), parts, -1)
-
-
-def log_det(matrices: Array | ComplexArray) -> ComplexArray:
-    if matrices.shape[-1] == 1:
-        return np.log(matrices[:, 0, 0].astype(complex))
-    sign, size = np.linalg.slogdet(matrices)
-    return size + 1j * np.angle(sign)
-
-
-def modal_sum(inverse: ComplexArray, c: Array | ComplexArray, b: Array | ComplexArray) -> ComplexArray:
-    """C·diag(inverse)·B at each point."""
-    residues = (c.T[:, :, None] * b[:, None, :]).reshape(len(b), len(c) * b.shape[1])
-    return (inverse @ residues).reshape(len(inverse), len(c), b.shape[1])
-
-
-def solve_regular(matrices: Array | ComplexArray, sides: ComplexArray) -> ComplexArray:
-    """Solve each system of a stack; NaN for a singular one."""
-    try:
-        return np.asarray(np.linalg.solve(matrices, sides), complex)
-    except np.linalg.LinAlgError:
-        regular = np.isfinite(np.linalg.slogdet(matrices)[1])
-        solution = np.full(sides.shape, np.nan, complex)
-        solution[regular] = np.linalg.solve(matrices[regular], sides[regular])
-        return solution

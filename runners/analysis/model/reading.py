@@ -26,7 +26,8 @@ from ...system import (
     linear_model,
     lower,
 )
-from .delay_model import DelayModel, on_cycles
+from .algebra import on_cycles
+from .delay_model import DelayModel
 from .modal import balanced, split_modes
 
 MAX_STATES = 1100

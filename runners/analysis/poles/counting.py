@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ....blocks.base.arrays import Array, ComplexArray, Indices
-from ..model.delay_model import DelayModel, log_det, on_cycles
+from ..model.algebra import log_det, on_cycles
+from ..model.delay_model import DelayModel
 from .tracing import first_grid, trace, wrapped
 
 

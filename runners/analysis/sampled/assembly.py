@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array
-from ..model.delay_model import on_cycles
+from ..model.algebra import on_cycles
 from ..model.reading import MAX_STATES
 from .model import MAX_LAG, Path, SampledModel
 from .terms import Modal, Taps, Term

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.base.arrays import Array, ComplexArray
-from ..model.delay_model import log_det
+from ..model.algebra import log_det
 from ..poles.tracing import first_grid, trace
 from .terms import Modal, Term
 

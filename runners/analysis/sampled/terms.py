@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array, ComplexArray
-from ..model.delay_model import modal_sum, solve_regular
+from ..model.algebra import modal_sum, solve_regular
 from ..model.modal import balanced, split_modes
 
 

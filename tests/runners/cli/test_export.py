@@ -32,7 +32,8 @@ def test_with_no_options_the_reference_controller_is_written_here(tmp_path, monk
     report = run("export", "--json").json
     assert sorted(path.name for path in tmp_path.iterdir()) == ["controller.c", "controller.h"]
     assert report["stable"]
-    assert report["stable_delay_ratios"][0] == pytest.approx([0, 0.2975 - 0.0025], abs=1e-4)
+    # The continuous loop is stable to 0.2975 periods, and the hold costs half a sample to a whole one.
+    assert 0.2975 - 0.005 < report["stable_delay_ratios"][0][1] < 0.2975 - 0.0025
 
 
 @pytest.mark.parametrize(

@@ -61,8 +61,8 @@ def test_the_stable_delays_are_half_a_sample_short_of_the_continuous_ones():
     limit = continuous["stable_up_to_delay_ratio"] - 0.5 / 5000
     report = discretize(truncated(1, GAIN, 10), rate(5000)).stability(100)
     assert report.stable
-    assert report.stable_delay_ratios[0] == pytest.approx((0, limit), abs=1e-6)
-    assert report.stable_delays[0][1] == pytest.approx(2 * np.pi * limit, abs=1e-5)
+    assert report.stable_delay_ratios[0] == pytest.approx((0, limit), abs=5e-6)  # the rest goes as h²
+    assert report.stable_delays[0][1] == pytest.approx(2 * np.pi * limit, abs=3e-5)
     assert "0 to 0.2974" in str(report)
 
 
@@ -70,7 +70,8 @@ def test_a_plant_that_settles_within_a_sample_loses_more_than_half_of_one():
     sampled = discretize(truncated(1, GAIN, 10), rate(50))
     assert 13 / 50 < sampled.stability(100).stable_delay_ratios[0][1] < 14 / 50  # half a sample gives 14.4
     x = np.abs(by_hand(sampled, 100.0, 14, 50 * 120)[1:]).reshape(6, -1).max(axis=1)
-    assert x[5] > 2 * x[2]
+    growth = -sampled.stability(100, 14 / sampled.sample_rate).analysis.decay_rate
+    assert 0 < growth == pytest.approx(np.log(x[5] / x[2]) / (60 * 2 * np.pi), rel=0.05)
 
 
 @pytest.mark.parametrize("build", [truncated, windowed])

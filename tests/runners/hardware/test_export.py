@@ -167,9 +167,11 @@ def test_windowed_does_not_grow_in_20000_periods(samples, precision, bound, tmp_
 
 def test_the_header_states_what_the_code_is_for(tmp_path):
     sampled = discretize(truncated(100 * np.pi, 1e4 * np.pi, 10), 2500, limits=7)
-    written = export_c(sampled, tmp_path / "new" / "folder", name="tilt", precision="float")
+    written = export_c(
+        sampled, tmp_path / "new" / "folder", name="tilt", precision="float", gamma=1e4 * np.pi
+    )
     text = " ".join(written.header.read_text().replace(" *", " ").split())
-    # The continuous loop is stable to 0.2975 periods, and half a sample is 0.01.
+    # The continuous loop is stable to 0.2975 periods; the hold costs nearly a sample: 0.02.
     for fact in ("harmonics = 10", "alpha = 0.1", "2500 Hz", "50 Hz", "-7 to 7", "0 to 0.2799"):
         assert fact in text
     assert "float tilt_step(tilt_state" in text
