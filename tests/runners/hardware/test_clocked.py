@@ -69,9 +69,10 @@ def test_the_stable_delays_are_half_a_sample_short_of_the_continuous_ones():
 def test_a_plant_that_settles_within_a_sample_loses_more_than_half_of_one():
     sampled = discretize(truncated(1, GAIN, 10), rate(50))
     assert 13 / 50 < sampled.stability(100).stable_delay_ratios[0][1] < 14 / 50  # half a sample gives 14.4
-    x = np.abs(by_hand(sampled, 100.0, 14, 50 * 120)[1:]).reshape(6, -1).max(axis=1)
+    run = np.array(by_hand(sampled, 100.0, 14, 50 * 121)[1:])
+    x = np.abs(run[50:] - run[:-50]).reshape(6, -1).max(axis=1)  # less what repeats
     growth = -sampled.stability(100, 14 / sampled.sample_rate).analysis.decay_rate
-    assert 0 < growth == pytest.approx(np.log(x[5] / x[2]) / (60 * 2 * np.pi), rel=0.05)
+    assert 0 < growth == pytest.approx(np.log(x[5] / x[2]) / (60 * 2 * np.pi), rel=0.02)
 
 
 @pytest.mark.parametrize("build", [truncated, windowed])
