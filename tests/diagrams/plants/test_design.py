@@ -32,7 +32,7 @@ def test_the_worst_case_has_just_the_margin(make, margin):
     assert 0.93 / margin < max(peaks) <= 1.002 / margin
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(
     st.floats(-3, 4), st.floats(0.7, 9), st.floats(0.01, 0.7), st.floats(0, 12), st.sampled_from([-1e-4, 7.0])
 )

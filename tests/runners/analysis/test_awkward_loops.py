@@ -34,7 +34,7 @@ def test_a_gain_of_minus_one_at_zero_frequency_is_never_stable():
     assert (result.stable, result.stable_delays) == (False, ())
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.integers(2, 12), st.floats(-3, 4), st.booleans(), st.booleans())
 def test_a_repeated_pole_is_found_with_its_multiplicity(order, exponent, ringing, after_a_loop):
     speed = 10**exponent

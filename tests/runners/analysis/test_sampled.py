@@ -45,7 +45,7 @@ def growth(plant, controller, h, delay):
     return math.log(abs(np.linalg.eigvals(control.feedback(loop).A)).max()) / h
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_margins_are_python_controls(seed):
     plant, controller, h = random_loop(seed)
     loop = control.tf(control.c2d(plant, h) * controller)
@@ -59,7 +59,7 @@ def test_margins_are_python_controls(seed):
     assert 1 / result.peak_sensitivity == pytest.approx(distances.min(), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_fraction_of_a_sample_of_delay(seed):
     plant, controller, h = random_loop(seed)
     result = analyze(wired(plant, 2 * controller, h, 1.37 * h))

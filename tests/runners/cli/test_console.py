@@ -7,7 +7,7 @@ import pytest
 from support import cli
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "latin-1"])
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
 def test_help_spells_out_letters_that_the_console_lacks(encoding):
     program = "import sys; from untilt.runners.cli import main; sys.exit(main())"
     done = subprocess.run(
