@@ -75,7 +75,7 @@ class PlantModel:
     def _add_discrete(self, canvas: Canvas, signal: Block, dt: float) -> Block:
         """Wire the plant so that a controller which ticks at 0, dt, 2dt, … sees exactly its equations.
 
-        Every sampled block reads its input just before a tick. So the plant ticks half a sample after the
+        A sampled controller reads its input just before a tick. So the plant ticks half a sample after the
         controller: it takes u[k], and shows y[k + 1] in time for the controller's next tick.
         """
         form, clock = self.system, canvas.clock(dt, offset=dt / 2)

@@ -56,9 +56,7 @@ def _sampled(parts: Sequence[Part], break_path: str, break_name: str, omega: flo
         gains = StateSpace.static(np.hstack([direct[:, : len(passing)], np.eye(len(held))]))
         continuous.append(part.recast(Linear, gains, np.zeros(0), inputs=passing + held))
         holds.append(part.recast(Part, outputs=held))
-        sampled.append(
-            replace(equations, before_tick=True, offset=float(getattr(clock_of(part.block), "offset", 0)))
-        )
+        sampled.append(replace(equations, offset=float(getattr(clock_of(part.block), "offset", 0))))
     linear = linear_model([*continuous, *holds])
     columns = [column for part in (*lags, *holds) for column in linear.ports[part]]
     rows = [row for part in (*lags, *holds) for row in part.inputs]
@@ -76,13 +74,16 @@ def _sampled(parts: Sequence[Part], break_path: str, break_name: str, omega: flo
 def _equations(part: Part) -> tuple[SampledPart, Array]:
     """What a block holds from tick to tick, and the gain that passes it."""
     if make := getattr(part.block, "linear_part", None):
-        return make(), np.zeros((len(part.outputs), len(part.inputs)))
+        return replace(make(), before_tick=True), np.zeros((len(part.outputs), len(part.inputs)))
     form = part.equations.linear_form() if isinstance(part, Law) else None
     if form is None:
         raise ValueError(
             f"{part} is sampled and not linear, so the diagram cannot be analysed; "
             "put a linear block in its place, or simulate"
         )
-    # At a tick the state takes its next value, and the output shows that at once.
-    held = StateSpace(form.A - np.eye(len(form.A)), form.B, form.C @ form.A, form.C @ form.B)
-    return SampledPart(held), form.D
+    change = form.A - np.eye(len(form.A))
+    if isinstance(part, Law) and part.latches:
+        return SampledPart(replace(form, A=change)), 0 * form.D
+    # At a tick of bdsim's own blocks the state takes its next value, and the output shows that at once.
+    held = StateSpace(change, form.B, form.C @ form.A, form.C @ form.B)
+    return SampledPart(held, before_tick=True), form.D

@@ -6,11 +6,11 @@ import pickle
 import control
 import numpy as np
 import pytest
-from bdsim.blocks import LTI_SS
+from bdsim.blocks import LTI_SS, Constant
 from scipy.linalg import expm
 
 from support import piezo
-from untilt.blocks import Delay, Gain, Harmonics, Plant
+from untilt.blocks import Delay, Gain, Harmonics, Plant, TransferFunction
 from untilt.diagrams import MeasuredResponse, closed_loop, infinite, new_diagram, truncated, windowed
 from untilt.runners import analyze, discretize, export_c, frequency_response, is_stable, open_loop, simulate
 
@@ -65,6 +65,23 @@ def test_a_fraction_of_a_sample_of_delay(seed):
     result = analyze(wired(plant, 2 * controller, h, 1.37 * h))
     assert -result.decay_rate == pytest.approx(growth(plant, 2 * controller, h, 1.37 * h), abs=1e-9)
     assert growth(plant, 2 * controller, h, result.stable_delays[0][1]) == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("form", ["continuous", "discrete", "foreign"])
+def test_a_transfer_function_has_the_textbooks_timing(form):
+    plant, controller, h = random_loop(1)
+    held, minus = control.tf(control.c2d(plant, h)), control.tf(-controller)
+    plants = {
+        "continuous": plant,
+        "discrete": TransferFunction(held.num[0][0], held.den[0][0], h),
+        "foreign": held,
+    }
+    block = TransferFunction(minus.num[0][0], minus.den[0][0], h)
+    result = analyze(
+        closed_loop(block, disturbance=Constant(0.0), plant=plants[form], disturbance_at="output")
+    )
+    assert -result.decay_rate == pytest.approx(growth(plant, controller, h, 0.0))
+    assert result.gain_range == pytest.approx(analyze(wired(plant, controller, h, 0.0)).gain_range)
 
 
 def test_a_pole_on_the_negative_real_axis():
