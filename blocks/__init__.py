@@ -3,9 +3,11 @@
 Each takes bdsim's usual keywords too (`name`, `bd`, `x0`, `onames`, ...). `onames` names a signal.
 """
 
+from .angle import AngleTracker
 from .arithmetic import Gain, Junction, SwitchOn
 from .base.block import DiscreteBlock, DynamicBlock, StaticBlock
 from .base.protocols import Kernel, StateSpace
+from .canceller import Canceller
 from .delay import Delay, VariableDelay
 from .instrument import Encoder, IndexPulse, Piezo, Sensor
 from .linear import LinearSystem, TransferFunction
@@ -13,14 +15,18 @@ from .nonlinear import Backlash, LookupTable, Quantizer, RateLimit, Relay
 from .oscillators import H0, Hj
 from .plants import Plant, StaticPlant
 from .sources import Harmonics, Noise, Trace
+from .tones import Demodulator, Synthesizer
 from .tracking import SpeedEstimator, TrackingHj
 from .tuner import Tuner
 from .window import Window
 
 __all__ = [
     "H0",
+    "AngleTracker",
     "Backlash",
+    "Canceller",
     "Delay",
+    "Demodulator",
     "DiscreteBlock",
     "DynamicBlock",
     "Encoder",
@@ -44,6 +50,7 @@ __all__ = [
     "StaticBlock",
     "StaticPlant",
     "SwitchOn",
+    "Synthesizer",
     "Trace",
     "TrackingHj",
     "TransferFunction",

@@ -1,6 +1,7 @@
 """Blocks that state their equations once. bdsim runs them on numbers, and the other runners on symbols."""
 
 import dis
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import make_dataclass
@@ -244,3 +245,18 @@ class DiscreteBlock(EquationBlock, SampledBlock):
 
     def next(self, t: float, u: Any, x: Array) -> Array:
         return self._changed(t, u, x)
+
+
+class EverySampleBlock(DiscreteBlock):
+    """A block whose clock stands for an instrument's sampling. `discretize` runs it at every sample instead.
+
+    A sampled controller sets the two attributes below, if they are among the `tunable` ones.
+
+    Attributes:
+        held: 1 while the sample is missing or ignored. Such a block is not stopped by a hold.
+        headroom: How large u may be. Such a block keeps within that itself, so no anti-windup acts on it.
+        at_samples: Whether its outputs are needed at its ticks only.
+    """
+
+    _blockclass = "sampled"
+    held, headroom, at_samples = 0.0, math.inf, False

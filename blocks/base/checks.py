@@ -5,6 +5,7 @@ A message puts a parameter's name in backticks, which the command line turns int
 
 import math
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -62,3 +63,11 @@ def frequency_like(name: str, value: Any) -> float:
     if not 1e-12 <= positive(name, value) <= 1e15:
         raise ValueError(f"`{name}` must be from 1e-12 to 1e15, not {value:g}")
     return float(value)
+
+
+def harmonic_numbers(name: str, values: Any) -> tuple[int, ...]:
+    """Return up to 50 harmonics, sorted."""
+    chosen = sorted({whole(name, j, 0, 2000) for j in (values if isinstance(values, Iterable) else [values])})
+    if not 1 <= len(chosen) <= 50:
+        raise ValueError(f"`{name}` must hold 1 to 50 harmonics, not {len(chosen)}")
+    return tuple(chosen)

@@ -1,40 +1,75 @@
 """The controller that measures its plant."""
 
 import math
+from collections.abc import Iterable, Mapping
 
 from bdsim import BlockDiagram
-from bdsim.blocks import OutPort, Prod
+from bdsim.blocks import OutPort
 
-from ...blocks import Harmonics, Junction, Tuner, Window
-from ...blocks.base.checks import non_negative
-from .design import begin
+from ...blocks import AngleTracker, Canceller, Demodulator, Synthesizer
+from ...blocks.base.checks import harmonic_numbers, non_negative, positive
+from .design import begin, simulated_clock
 
 
 def adaptive(
-    omega: float, gain: float, *, probe: float = 0.1, max_delay: float | None = None
+    omega: float,
+    gain: float,
+    *,
+    probe: float = 0.1,
+    max_delay: float | None = None,
+    reject: Iterable[int] = (1,),
+    encoder: str | None = None,
+    sensor_range: float | None = None,
+    limits: float | None = None,
+    calibration: Mapping[int, tuple[float, float]] | None = None,
+    sample_rate: float | None = None,
 ) -> BlockDiagram:
-    """Removes the first harmonic under any delay, by measuring the plant's gain and phase with a probe.
+    """Removes harmonics of the spindle's angle under any delay, by measuring the actuator with a probe.
 
-    Two windows give the first harmonic of the last period, a `Tuner` turns it into the phasor U, and
-    u = Re(U·exp(iωt)). Since u is a pure tone, every other harmonic is left alone. What it found is in the
-    signals `plant_gain`, `plant_phase` (rad, delay included) and `stage` (5 once it runs).
+    A `Demodulator` gives each harmonic over a turn, a `Canceller` turns it into the phasor U, and
+    u = Σ Re(U·exp(ijθ)). Since u is a sum of pure tones, every other harmonic is left alone. What it found is in
+    the signals `plant_gain` and `plant_phase` (rad, delay included), for further harmonics `plant_gain_2` and so
+    on; `stage` (5 once it runs, 6 if the actuator does not answer); `restarts`; and `speed`.
 
     Args:
-        omega: The fundamental, rad/s.
-        gain: Your guess of the plant's γ. It only sets the probe's size, and may be 5 times off.
-        probe: The probe's size as a share of the first harmonic, if the guess is right.
+        omega: The nominal speed, rad/s.
+        gain: Your guess of the plant's γ. It only sets the probe's size, and may be 5 times off, of either sign.
+        probe: The first probe's size as a share of the harmonic, if the guess is right.
         max_delay: The longest delay to allow for, s. The default is a period; longer is slower.
+        reject: The harmonics to remove; 0 is the mean.
+        encoder: `"angle"` (rad, wrapped or not), `"index"` (a pulse once a turn) or `"speed"` (rad/s) adds that
+            as a second input. Without, the speed is found from the rejected harmonics.
+        sensor_range: x reads no further than ± this.
+        limits: The tones are shrunk so that u stays within ± this. The `limits` of `discretize` act likewise.
+        calibration: (`plant_gain`, `plant_phase`) from an earlier run, by harmonic. It spares the probe.
+        sample_rate: How often a simulation reads x, Hz; 64 times a turn or more by default. Under `discretize`
+            every sample is read.
     """
-    canvas, x = begin("adaptive", omega, gain, probe=probe, max_delay=max_delay)
-    add, period = canvas.add, 2 * math.pi / omega
-    wait = 2 if max_delay is None else 1 + math.ceil(non_negative("max_delay", max_delay) / period - 1e-9)
-    real = add(Window(omega, {1: (1 / math.pi, 0.0)}, symbol=r"W_{\cos}", name="real"), x)
-    imaginary = add(Window(omega, {1: (0.0, 1 / math.pi)}, symbol=r"W_{\sin}", name="imaginary"), x)
-    names = ["u_real", "u_imaginary", "plant_gain", "plant_phase", "stage"]
-    tuner = add(Tuner(canvas.clock(period), gain, probe, wait, name="tuner", onames=names), real, imaginary)
-    cosine = add(
-        Prod("**", name="in_phase"), tuner[0], add(Harmonics(omega, [(1, 1, math.pi / 2)], name="cos"))
+    reject, period = harmonic_numbers("reject", reject), math.tau / positive("omega", omega)
+    options = {"probe": probe, "max_delay": max_delay, "reject": reject, "encoder": encoder}
+    options |= {"sensor_range": sensor_range, "limits": limits, "calibration": calibration}
+    canvas, ports = begin("adaptive", omega, gain, encoder, **options)
+    add, clock = canvas.add, simulated_clock(canvas, omega, reject[-1], sample_rate)
+    wait = 1 if max_delay is None else max(math.ceil(non_negative("max_delay", max_delay) / period - 1e-9), 1)
+    trims = encoder in (None, "speed")
+    limit = None if limits is None else positive("limits", limits)
+
+    found = [f"plant_{part}{f'_{j}' * (j != reject[0])}" for j in reject for part in ("gain", "phase")]
+    names = ["u_real", "u_imaginary", "settling", "speed_trim", "stage", "restarts", *found]
+    tracker = add(
+        AngleTracker(
+            clock, omega, encoder, trims, name="angle", onames=["speed", "rotor", "sampled_rotor", "lock"]
+        )
     )
-    sine = add(Prod("**", name="quadrature"), tuner[1], add(Harmonics(omega, [(1, 1, 0)], name="sin")))
-    add(OutPort(1, name="out"), add(Junction("+-", name="tone", onames=["u"]), cosine, sine))
+    canceller = add(
+        Canceller(clock, gain, reject, probe, wait, limit, calibration, trims, name="tuner", onames=names)
+    )
+    demodulator = Demodulator(clock, omega, reject, sensor_range, name="harmonics")
+    add(demodulator, ports[0], tracker[0], tracker[2], tracker[3], canceller[2])
+    add(canceller, demodulator[0], demodulator[1], tracker[0])
+    add(tracker, *([ports[1]] if encoder else []), *([canceller[3]] if trims else []))
+    add(
+        OutPort(1, name="out"),
+        add(Synthesizer(reject, name="tone", onames=["u"]), canceller[0], canceller[1], tracker[1]),
+    )
     return canvas

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from bdsim.blocks import InPort, OutPort
+from bdsim.components import Clock
 
 from ...blocks import Gain
 from ...blocks.base.arrays import ComplexArray
@@ -28,6 +29,9 @@ class Bank(NamedTuple):
     at_rejected: Callable[[int], complex]
 
 
+_TICKS_A_TURN = 64
+
+
 def begin(
     name: str, omega: float, gain: float, second_input: str | None = None, /, **design: Any
 ) -> tuple[Canvas, Any]:
@@ -42,6 +46,19 @@ def begin(
     canvas.design.update({key: value for key, value in design.items() if value is not None})
     inputs = ["x_delayed", *([second_input] if second_input else [])]
     return canvas, canvas.add(InPort(len(inputs), name="in", onames=inputs))
+
+
+def simulated_clock(canvas: Canvas, omega: float, highest: int, sample_rate: float | None = None) -> Clock:
+    """The clock on which a simulation runs the blocks that an instrument runs at every sample."""
+    frequency = omega / math.tau
+    rate = (
+        max(_TICKS_A_TURN, 8 * highest) * frequency
+        if sample_rate is None
+        else positive("sample_rate", sample_rate)
+    )
+    if rate <= 2 * max(highest, 4) * frequency:
+        raise ValueError(f"`sample_rate` must be above {2 * max(highest, 4) * frequency:g} Hz, not {rate:g}")
+    return canvas.clock(1 / rate)
 
 
 def finish(canvas: Canvas, correction: Any) -> Canvas:

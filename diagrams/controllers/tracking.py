@@ -4,16 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from bdsim import BlockDiagram
-from bdsim.blocks import Integrator
 
-from ...blocks import H0, Gain, Junction, SpeedEstimator, TrackingHj
+from ...blocks import H0, AngleTracker, SpeedEstimator, TrackingHj
+from ...blocks.angle import ENCODERS
 from ...blocks.base.checks import one_of, whole
 from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
-from ..canvas import Canvas
 from .bank import bank_couplings, wire_bank
-from .design import begin, checked_rejects, finish, leading_rate
-
-ENCODERS = ("speed", "angle")
+from .design import begin, checked_rejects, finish, leading_rate, simulated_clock
 
 
 def tracking(
@@ -37,8 +34,8 @@ def tracking(
         beta: The coupling β, in units of `omega`.
         reject: The harmonics to remove; 0 is the mean.
         expected_delay: A delay to compensate, s.
-        encoder: `"speed"` (rad/s) or `"angle"` (rad, not wrapped) adds that as a second input. Without, the
-            speed is estimated from the lowest rejected harmonic, which must be present in the signal.
+        encoder: `"speed"` (rad/s), `"angle"` (rad, wrapped or not) or `"index"` (a pulse once a turn) adds that as
+            a second input. Without, the speed is estimated from the lowest rejected harmonic, which must be present.
     """
     if encoder is not None:
         one_of("encoder", encoder, ENCODERS)
@@ -60,21 +57,11 @@ def tracking(
         estimator = SpeedEstimator(omega, watched, rate, name="estimator", onames=["speed"])
         speed = canvas.add(estimator, y, watched[0], watched[1])
     else:
-        speed = ports[1] if encoder == "speed" else _speed_of_angle(canvas, ports[1], omega)
+        speed = ports[1]
+    if encoder in ("angle", "index"):
+        names = ["speed", "rotor", "sampled_rotor", "lock"]
+        tracker = AngleTracker(simulated_clock(canvas, omega, 1), omega, encoder, name="angle", onames=names)
+        speed = canvas.add(tracker, ports[1])[0]
     for j in filter(None, blocks):
         canvas.connect(speed, blocks[j][1])
     return finish(canvas, correction)
-
-
-def _speed_of_angle(canvas: Canvas, angle: Any, omega: float) -> Any:
-    """The rate of an angle that is made to follow the encoder's, with a double pole at −ω."""
-    add = canvas.add
-    lag = add(Junction("+-", name="lag"), angle)
-    mean = add(Integrator(x0=omega, gain=omega**2, name="mean_speed"), lag)
-    speed = add(
-        Junction("++", name="rate", onames=["speed"]),
-        add(Gain(2 * omega, r"2\omega", name="pull"), lag),
-        mean,
-    )
-    canvas.connect(add(Integrator(name="followed_angle"), speed), lag[1])
-    return speed

@@ -65,7 +65,12 @@ controller_options = _group(
         metavar="R",
         help="The longest delay that adaptive allows for.  [default: 1]",
     ),
-    option("--encoder", type=click.Choice(["speed", "angle"]), help="An input for the tracking controller."),
+    option(
+        "--encoder",
+        type=click.Choice(["speed", "angle", "index"]),
+        help="A second input for tracking or adaptive: rad/s; rad, wrapped or not; or a pulse once a turn.",
+    ),
+    option("--sensor-range", type=float, metavar="R", help="x reads no further than ±R."),
     option("--expected-delay-ratio", type=float, metavar="R", help="A delay to compensate, in periods."),
 )
 

@@ -42,6 +42,7 @@ class LoopSpec:
     expected_delay_ratio: float | None = None
     max_delay_ratio: float | None = None
     encoder: str | None = None
+    sensor_range: float | None = None
     delay: float | None = None
     delay_ratio: float | None = None
     static_plant: bool = False
@@ -142,6 +143,7 @@ class LoopSpec:
             "expected_delay_ratio",
             "max_delay_ratio",
             "encoder",
+            "sensor_range",
             "margin",
         ):
             value, keyword = getattr(self, name), name.removesuffix("_ratio")

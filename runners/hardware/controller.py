@@ -143,6 +143,10 @@ class SampledController:
                 "`limits` need anti-windup, which would lastingly upset this wiring's hidden modes; "
                 "use a wiring without them, such as windowed or truncated"
             )
+        if pair and self._runner.program.limits_itself and not pair[0] < 0 < pair[1]:
+            raise ValueError(
+                f"this controller's tones swing about zero, so `limits` must lie either side of it, not {pair}"
+            )
         if pair and not self._runner.program.unwinds:
             raise ValueError(
                 "`limits` cannot stop this wiring from winding up, as a delay, a nonlinear filter "

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from bdsim import BlockDiagram
 from bdsim.blocks import Event, InPort, OutPort, Stop
-from bdsim.components import Block, SubsystemBlock
+from bdsim.components import Block, Clock, SubsystemBlock
 
+from ...blocks.base.block import EverySampleBlock
 from ...blocks.base.checks import one_of, positive
-from ...diagrams.internals import input_names
+from ...diagrams.internals import input_names, unwired_copy
 from ...diagrams.netlist import LOOSE, Netlist, Node, Pin, flatten
 from ..system import Law, Part, System, listed, lower
 from ..system.support import continuously_fed, warn_of_lost_ticks
@@ -94,6 +95,11 @@ def _checked_netlist(controller: BlockDiagram | Block) -> Netlist:
 
 
 def _system(netlist: Netlist, sample_rate: float, method: str) -> System:
+    clock = Clock(1 / sample_rate)
+    for node in netlist.of_type(EverySampleBlock):
+        block = unwired_copy(node.block, clock)
+        vars(block).update(T=clock.T, at_samples=True)
+        netlist = netlist.with_nodes(replace(node, block=block))
     system = lower(netlist)
     if method == "ab3" and (
         laws := [law for law in system.of_kind(Law) if law.equations.states and not law.clock]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from .expressions import (
     substitute,
     walk,
 )
+from .phasors import Phasor
 from .vectors import as_vector, choose
 
 Shape: TypeAlias = tuple[int, ...] | dict[str, "Shape"]
@@ -164,3 +166,24 @@ def on_every_path(function: Callable[[], list[Value]]) -> list[Value]:
         return values
 
     return follow({})
+
+
+def for_entry(states: Any, index: int, update: Callable[[Any], None]) -> None:
+    """Update entry `index` of every state that is an array. Its `if`s do not multiply those of other entries."""
+    arrays = {name: value for name, value in vars(states).items() if isinstance(value, np.ndarray)}
+    phasors = [name for name, array in arrays.items() if isinstance(array[index], complex | Phasor)]
+
+    def run() -> list[Value]:
+        own = SimpleNamespace(**{name: array[index] for name, array in arrays.items()})
+        update(own)
+        return spread(
+            [*(getattr(own, name).real for name in arrays), *(getattr(own, name).imag for name in phasors)]
+        )
+
+    values = on_every_path(run)
+    new: dict[str, Any] = dict(zip(arrays, values, strict=False))
+    new |= {name: new[name] + 1j * imag for name, imag in zip(phasors, values[len(arrays) :], strict=True)}
+    symbolic = decide.get(None) is not None
+    for name, array in arrays.items():
+        setattr(states, name, changed := as_vector(array).copy() if symbolic else array.copy())
+        changed[index] = new[name]

@@ -20,8 +20,11 @@ from .expressions import Expression, Untraceable
 from .phasors import Phasor
 from .vectors import Vector, as_vector
 
-_PLAIN_BUILTINS = "abs all any dict enumerate len list pow range reversed round slice sum super tuple zip"
+_PLAIN_BUILTINS = (
+    "abs all any dict enumerate getattr len list pow range reversed round slice sum super tuple zip"
+)
 _PLAIN_BUILTINS += " ValueError RuntimeError"
+_OWN_PACKAGE = __package__.rpartition(".")[0]
 _ARRAY_MAKERS = "array asarray zeros ones full eye arange linspace"
 
 
@@ -98,6 +101,10 @@ def isolated(value: Any, name: str = "") -> Any:
         return functools.partial(isolated(value.func), *isolated(value.args), **isolated(value.keywords))
     if isinstance(value, np.poly1d):
         return functools.partial(np.polyval, value.coeffs)
+    if value is SimpleNamespace or value is Any:  # in an inner function's annotations
+        return value
+    if isinstance(value, type) and value.__module__.startswith(_OWN_PACKAGE):
+        return _isolated_class(value)
     if callable(value) and isinstance(value, Hashable) and value in _STAND_INS:
         return _STAND_INS[value]
     if isinstance(value, np.ufunc) or (type(value) is type(np.sum) and value in _NUMPY_FUNCTIONS):
@@ -173,6 +180,14 @@ def _isolated_function(function: FunctionType) -> FunctionType:
     copy = FunctionType(code, _Globals(function.__globals__), None, isolated(function.__defaults__), cells)
     copy.__kwdefaults__ = dict(isolated(function.__kwdefaults__ or {}))
     return copy
+
+
+@functools.cache
+def _isolated_class(kind: type) -> type:
+    """A helper class of our own blocks, whose methods take expressions."""
+    return type(
+        kind.__name__, (kind,), {n: isolated(f) for n, f in vars(kind).items() if isinstance(f, FunctionType)}
+    )
 
 
 @functools.lru_cache(maxsize=1024)

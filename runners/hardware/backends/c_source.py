@@ -129,7 +129,7 @@ class CWriter:
                     "Limit u, with anti-windup; a limit may be infinite.",
                     "limits",
                     ["low", "high"],
-                    "low < high",
+                    "low < 0 && high > 0" if self.program.limits_itself else "low < high",
                     *stores,
                 )
             )

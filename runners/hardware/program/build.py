@@ -41,7 +41,7 @@ from ..sampling.wiring import Component, c_name
 from .coasting import add_coasting, add_replay
 from .laws import LawWriter
 from .linear import add_linear, depending_on, in_order, weighed
-from .phases import AGE, COASTING, EXCESS, Phases, U, X
+from .phases import AGE, COASTING, EXCESS, HIGHEST, LOWEST, SCALE, Phases, U, X
 from .timing import Timing
 from .windup import add_unwinding
 
@@ -51,7 +51,6 @@ LARGEST_SAMPLE = 1e20
 HELD, FADE_LEFT, FADE_LENGTH = (
     shared_symbol(name, kept=True, integer=True) for name in ("held", "fade_left", "fade_length")
 )
-SCALE, LOWEST, HIGHEST = (shared_symbol(name, kept=True) for name in ("scale", "lowest", "highest"))
 FADE_SAMPLES = shared_symbol("fade_samples", integer=True)
 
 
@@ -68,6 +67,7 @@ class Program:
         parameters: The blocks' settings, by the name that users know.
         signals: What holds each named signal after a step.
         unwinds: Whether limits can be set, with anti-windup.
+        limits_itself: As in `Phases`.
         opaque: As in `LawWriter`.
     """
 
@@ -81,6 +81,7 @@ class Program:
     parameters: dict[str, Symbol]
     signals: dict[str, list[Symbol]]
     unwinds: bool
+    limits_itself: bool
     drifts: bool
     opaque: list[tuple[Component, list[Symbol], list[Symbol]]]
 
@@ -144,7 +145,19 @@ def build(network: Network, sample_rate: float) -> Program:
     parameters = {name: symbol for name, (symbol, _) in phases.settings.items()}
     kept, unwinds = [*settings, *states, HELD], phases.unwind is not None
     return Program(
-        inputs, step, clear, reset, kept, lines, settings, parameters, signals, unwinds, drifts, laws.opaque
+        inputs,
+        step,
+        clear,
+        reset,
+        kept,
+        lines,
+        settings,
+        parameters,
+        signals,
+        unwinds,
+        phases.limits_itself,
+        drifts,
+        laws.opaque,
     )
 
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
 from bdsim.components import Clock
 
+from ....blocks.base.block import EverySampleBlock
 from ....blocks.base.symbolic.equations import Equations
 from ....blocks.base.symbolic.expressions import Symbol, Value, substitute, walk, weighted_sum
 from ....blocks.base.symbolic.vectors import choose
@@ -18,7 +20,7 @@ from ...system.support import needs_python
 from ..sampling.flows import half_step
 from ..sampling.network import Network, passes_at_once
 from ..sampling.wiring import Component, c_name
-from .phases import AGE, COASTING, Phases, tap
+from .phases import AGE, COASTING, HIGHEST, LOWEST, SCALE, Phases, tap
 from .timing import Cycle, Timing
 from .varying import add_varying_delay
 
@@ -42,7 +44,7 @@ class LawWriter:
         self._objects: dict[str, Symbol] = defaultdict(lambda: Symbol("object"))
         self._names: set[str] = set()
         self.states: dict[Component, list[list[Symbol]]] = {}
-        self.parameters: dict[Component, list[Symbol]] = {}
+        self.parameters: dict[Component, list[Value]] = {}
         self.opaque: list[tuple[Component, list[Symbol], list[Symbol]]] = []
         phases.free.append(Assign(self._sources))  # together, so that two tones share their sine
 
@@ -55,9 +57,9 @@ class LawWriter:
             self._add_opaque(component)
             return
         equations = _within_tables(part.equations, str(part))
-        p = self.parameters[component] = [self._kept(component, name) for name in equations.parameters]
-        for symbol, (name, value) in zip(p, equations.parameters.items(), strict=True):
-            self._phases.settings[f"{part.path}.{name}"] = symbol, value
+        p = self.parameters[component] = [
+            self._parameter(component, *item) for item in equations.parameters.items()
+        ]
         outputs = [self._network.free[column] for column in component.outputs]
         if isinstance(part, Source):
             values = equations.at(equations.outputs, [], [], p, self._timing.within(part.period))
@@ -110,6 +112,15 @@ class LawWriter:
         )
         update = Assign(dict(zip(x, equations.at(equations.changes, held, x, p, t), strict=True)))
         self._on_tick(component, cycle, [Branch(begun != 0, [update])])
+
+    def _parameter(self, component: Component, name: str, value: float) -> Value:
+        if _heeds(component, name):
+            limit = np.minimum(-LOWEST, HIGHEST) / abs(SCALE)  # type: ignore[call-overload]
+            self._phases.limits_itself |= name == "headroom"
+            return COASTING if name == "held" else np.minimum(value, limit)
+        symbol = self._kept(component, name)
+        self._phases.settings[f"{component.part.path}.{name}"] = symbol, value
+        return symbol
 
     def _kept(self, component: Component, name: str) -> Symbol:
         return Symbol(c_name(f"{component.name}_{name}", self._names), kept=True)
@@ -165,7 +176,7 @@ class LawWriter:
 
     def _on_tick(self, component: Component, cycle: Cycle, update: list[Statement]) -> None:
         due = cycle.wait == 0 if cycle.samples > 1 or self._phases.first[cycle.wait] else 1.0
-        skipped = component in self._network.wiring.listening
+        skipped = component in self._network.wiring.listening and not _heeds(component, "held")
         self._phases.ticks.setdefault(due, []).extend([Branch(~COASTING, update)] if skipped else update)
 
     def _add_opaque(self, component: Component) -> None:
@@ -196,6 +207,12 @@ class LawWriter:
             cycle, inputs, t = self._at_tick(component)
             given = Assign(dict(zip(reads, [t, *inputs], strict=True)))
             self._on_tick(component, cycle, [given, Call(index + TICK, [*reads, *objects], [state])])
+
+
+def _heeds(component: Component, name: str) -> bool:
+    """Whether a block deals with a hold, or with the limits, itself."""
+    block = component.part.block
+    return isinstance(block, EverySampleBlock) and name in ("held", "headroom") and name in block.tunable
 
 
 def _within_tables(equations: Equations, name: str) -> Equations:

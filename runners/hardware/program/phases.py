@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....blocks.base.arrays import Array
-from ....blocks.base.symbolic.expressions import Symbol, Value, node, weighted_sum
+from ....blocks.base.symbolic.expressions import Symbol, Value, node, shared_symbol, weighted_sum
 from ...code.statements import Assign, Statement
 
 Terms = list[tuple[float, Value]]
@@ -15,6 +15,7 @@ Terms = list[tuple[float, Value]]
 X, U, EXCESS = Symbol("x"), Symbol("u"), Symbol("excess")
 SAMPLE = Symbol("last_sample", kept=True)
 """x, or what stands in for it."""
+SCALE, LOWEST, HIGHEST = (shared_symbol(name, kept=True) for name in ("scale", "lowest", "highest"))
 COASTING = Symbol("coasting", integer=True)
 """Whether this sample is held, faded or missing."""
 AGE = Symbol("age", kept=True, integer=True)
@@ -74,6 +75,7 @@ class Phases:
         blend: Spreads the step that u would make at each end of a gap.
         unwind: Takes the `EXCESS` that the limits cut from u out of the memory too; None if that cannot be
             done.
+        limits_itself: Whether a block keeps u within the limits, which must then lie either side of zero.
         advance: The next states.
         restart: What else a reset must do.
     """
@@ -87,5 +89,6 @@ class Phases:
     ticks: dict[Value, list[Statement]] = field(default_factory=dict)
     blend: list[Statement] = field(default_factory=list)
     unwind: list[Statement] | None = None
+    limits_itself: bool = False
     advance: list[Statement] = field(default_factory=list)
     restart: list[Statement] = field(default_factory=list)

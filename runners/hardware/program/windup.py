@@ -39,6 +39,9 @@ def checked_limits(limits: Any) -> tuple[float, float] | None:
 
 def add_unwinding(phases: Phases, network: Network, laws: LawWriter, t: Value) -> None:
     """Back-calculation: spread what the limits cut from u, by least norm, over the memory that forms it."""
+    if phases.limits_itself:
+        phases.unwind = []
+        return
     wiring = network.wiring
     filters = {c: gain for c in wiring.components if (gain := _steady_gain(c)) is not None}
     if _integrates(network, filters):  # then their states are the memory

@@ -21,6 +21,7 @@ SAMPLES, LAG = 200, 30
 CONTROLLERS = {
     "tracking": lambda: tracking(1, GAIN),
     "tracking-speed": lambda: tracking(1, GAIN, encoder="speed"),
+    "tracking-angle": lambda: tracking(1, GAIN, encoder="angle"),
     "adaptive": lambda: adaptive(1, GAIN),
 }
 each = pytest.mark.parametrize("name", CONTROLLERS)

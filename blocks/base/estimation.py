@@ -1,0 +1,203 @@
+"""One harmonic of a `Canceller`: a complex Kalman filter, and what it decides after each window.
+
+Its states are the residual X, the slope of X in each turn, and the actuator's response G. With X as a state in
+place of the disturbance, the covariance stays well conditioned in single precision. Every size is relative to
+the harmonic or to its measured noise, so nothing depends on the instrument's scale.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING, NO_ANSWER = range(7)
+
+_SIGNIFICANT = 4.0  # standard deviations; complex noise passes them once in ten million tries
+_SURPRISE = 5.0
+_RESOLUTION = 2e-6  # of the harmonic: the least noise that is believed, set by single precision
+_WEAKEST = 0.02  # of the guessed response; a weaker answer means that the probe did not arrive
+_STRONGEST = 5.0  # times the guessed response
+_BOLDEST = 5.5  # a correction from a probe alone, over the one that the guess would give
+_PROBE_GROWTH = 3.0
+_BENDING = 0.15  # how far hysteresis may change G between a small step and the whole tone
+_CROSSTALK = 0.02  # of a step at one harmonic, which ringing and hysteresis show at the others
+_REST = 12  # windows between tries at an actuator that does not answer
+_AGILITIES = (0.01, 0.3, 10.0)  # the least, first and most process noise, over the measurement's
+
+
+def squared(phasor: Any) -> Any:
+    return phasor.real * phasor.real + phasor.imag * phasor.imag
+
+
+def first_tone() -> dict[str, complex]:
+    """A tone's states.
+
+    `out` is U and `ramp` its change in a turn; `step` and `bend` are the last changes of those two. The names
+    that begin with `var` and `cov` hold the covariance of residual (x), slope (s) and response (g).
+    """
+    phasors = "out ramp step bend residual slope response innovation cov_xs cov_xg cov_sg"
+    reals = "stage windows noise quietest agility doubted tried failures var_x var_s var_g"
+    return dict.fromkeys(phasors.split(), 0j) | dict.fromkeys(reals.split(), 0.0)
+
+
+class Tone:
+    """Works on one harmonic's states `h`, `turns` after the last window."""
+
+    def __init__(self, h: Any, turns: float, wait: float, gain: float, probe: float) -> None:
+        self.h, self.turns, self.wait, self.gain, self.probe = h, turns, wait, gain, probe
+
+    def measure(
+        self, measured: complex, spread: float, others: float, turning: float, known: complex
+    ) -> None:
+        """Take in a window's X.
+
+        Args:
+            measured: X.
+            spread: Its error from clipping.
+            others: How far the last steps moved the other harmonics.
+            turning: The angle by which a change of speed may have turned G.
+            known: G from a calibration, or zero.
+        """
+        h = self.h
+        if (h.stage <= MEASURING) | (h.stage == NO_ANSWER):
+            self._observe(measured, spread, known)
+            return
+        self._follow_speed(turning)
+        source = h.residual - h.response * h.out
+        floor = _RESOLUTION**2 * (squared(source) + squared(measured))
+        self._predict(floor, others)
+        error, noise = measured - h.residual, h.noise + floor + spread * spread
+        size = squared(error) / (h.var_x + noise)
+        if size > _SURPRISE**2 and h.doubted == 0:
+            h.doubted = 1.0  # an outlier does not come twice
+            return
+        if size > _SURPRISE**2:
+            # Larger than it would be without control: the actuator has changed, or the harmonic has gone.
+            if squared(measured) > 0.8 * squared(source) + _SURPRISE**2 * noise:
+                self._begin_again()
+                return
+            h.var_x += squared(error)
+            h.var_s += 0.01 * squared(error)
+        self._learn_noise(error, size, noise)
+        self._correct(error, h.var_x + noise)
+        h.doubted = 0.0
+
+    def _observe(self, measured: complex, spread: float, known: complex) -> None:
+        """With U at zero, a line through three windows gives X and its slope, and their scatter the noise."""
+        h = self.h
+        error = measured - (h.residual + h.slope * self.turns)
+        fitted = h.windows >= 2
+        # A window that lags the line by e moves its end by 5e/6 and its slope by e/2.
+        h.slope = np.where(h.windows >= 1, h.slope + error / self.turns * np.where(fitted, 0.5, 1.0), 0j)
+        h.residual = measured - error * np.where(fitted, 1 / 6, 0.0)
+        scatter = max(squared(error) / 6 - spread * spread, 0.0)
+        h.noise = np.where(fitted, np.where(h.windows > 2, (h.noise + scatter) / 2, scatter), h.noise)
+        h.windows += 1
+        noise = h.noise + spread * spread + _RESOLUTION**2 * squared(measured)
+        h.var_x, h.var_s, h.cov_xs = noise, noise / (2 * self.turns**2), noise / (2 * self.turns) + 0j
+        h.cov_xg = h.cov_sg = h.innovation = 0j
+        calibrated = (squared(known) > 0) & (h.failures == 0)
+        h.response = np.where(calibrated, known, 0j)
+        h.var_g = np.where(calibrated, _BENDING**2 * squared(known), (_STRONGEST / self.gain) ** 2 * 100)
+        h.agility, h.doubted, h.tried = _AGILITIES[1], 0.0, 0.0
+        h.stage = np.where((h.stage == WAITING) & (h.windows < 3), MEASURING, h.stage)
+
+    def _follow_speed(self, turning: float) -> None:
+        """While the speed changes, the U that is needed turns because G does, the other way."""
+        h = self.h
+        turned = (h.ramp * h.out.conjugate()).imag * self.turns / max(squared(h.out), 1e-30)
+        angle = np.where(h.stage == RUNNING, -min(max(turned, -turning), turning), 0.0)
+        h.response *= (1 + 0.5j * angle) / (1 - 0.5j * angle)
+
+    def _predict(self, floor: float, others: float) -> None:
+        h, turns = self.h, self.turns
+        # The window's middle is half a turn back, and the delay is half the wait on average.
+        drive, bend = h.step + h.bend * (turns - 0.5 - self.wait / 2), h.bend
+        effect = squared(h.response * drive)
+        # Steps as small as the noise follow from it, and would bias G.
+        learns = (h.stage < RUNNING) | (effect > 64 * (h.noise + floor))
+        share = squared(drive) / max(squared(h.out), squared(drive), 1e-30)
+        var_g = h.var_g + _BENDING**2 * squared(h.response) * min(4 * math.sqrt(share), 1)
+        h.var_g = np.where(learns, var_g, h.var_g)
+        h.cov_xg, h.cov_sg = h.cov_xg * learns, h.cov_sg * learns
+        var_g = h.var_g * learns
+        h.residual += h.slope * turns + h.response * drive
+        h.slope += h.response * bend
+        # P = F·P·Fᴴ, as a step in time and then the change of U.
+        h.var_x += turns * (2 * h.cov_xs.real + turns * h.var_s)
+        h.cov_xs, h.cov_xg = h.cov_xs + turns * h.var_s, h.cov_xg + turns * h.cov_sg
+        h.var_x += 2 * (h.cov_xg * drive.conjugate()).real + squared(drive) * var_g
+        h.var_s += 2 * (h.cov_sg * bend.conjugate()).real + squared(bend) * var_g
+        h.cov_xs += h.cov_xg * bend.conjugate() + drive * (h.cov_sg + bend * var_g).conjugate()
+        h.cov_xg, h.cov_sg = h.cov_xg + drive * var_g, h.cov_sg + bend * var_g
+        wander = h.agility * (h.noise + floor)
+        h.var_x = max(h.var_x, 0) + wander + _CROSSTALK**2 * (others * others + effect)
+        h.var_x += squared(h.response * bend) * self.wait**2 / 12
+        h.var_s = max(h.var_s, 0) + wander * h.agility / 4
+
+    def _learn_noise(self, error: complex, size: float, noise: float) -> None:
+        """Errors larger than expected mean more noise. Errors that keep their direction mean that it lags."""
+        h = self.h
+        share = min((1 + h.agility) * 4 * noise / (h.var_x + noise), 1)
+        h.noise = max(h.noise, 0.01 * noise) * (1 + 0.2 * share * (min(size, 10) - 1))
+        alike = (
+            2 * (error * h.innovation.conjugate()).real / max(squared(error) + squared(h.innovation), 1e-37)
+        )
+        h.agility = min(max(h.agility * (1 + 0.4 * share * alike), _AGILITIES[0]), _AGILITIES[2])
+        h.innovation = error
+
+    def _correct(self, error: complex, variance: float) -> None:
+        h = self.h
+        variance = max(variance, 1e-37)
+        to_slope, to_response = h.cov_xs.conjugate() / variance, h.cov_xg.conjugate() / variance
+        left = 1 - h.var_x / variance
+        h.residual += error * (1 - left)
+        h.slope, h.response = h.slope + to_slope * error, h.response + to_response * error
+        # Each variance keeps a millionth of itself, which is all that its subtraction resolves.
+        h.var_s = max(h.var_s - (to_slope * h.cov_xs).real, 1e-6 * h.var_s)
+        h.var_g = max(h.var_g - (to_response * h.cov_xg).real, 1e-6 * h.var_g)
+        h.cov_sg -= to_slope * h.cov_xg
+        h.var_x, h.cov_xs, h.cov_xg = h.var_x * left, h.cov_xs * left, h.cov_xg * left
+
+    def _begin_again(self) -> None:
+        h = self.h
+        h.stage, h.windows, h.failures = MEASURING, 0.0, h.failures + 1
+
+    def decide(self) -> None:
+        """Set `step` and `bend`, the changes of U and its ramp."""
+        h = self.h
+        h.step = h.bend = 0j
+        if (h.stage <= MEASURING) | (h.stage == NO_ANSWER):
+            h.step, h.bend = -h.out, -h.ramp
+            if h.windows < np.where(h.stage == NO_ANSWER, _REST, 3):
+                return
+            if not squared(h.residual) > _SIGNIFICANT**2 * h.var_x:
+                h.stage = WAITING
+                return
+            h.stage = PROBING
+        elif h.doubted > 0:
+            return
+        certainty = squared(h.response) / h.var_g
+        answers = squared(h.response) * self.gain**2 > _WEAKEST**2
+        if (h.stage == PROBING) & ~((certainty > _SIGNIFICANT**2) & answers):
+            self._probe()
+            return
+        inverse = h.response.conjugate() / squared(h.response)
+        step = -(h.residual + h.slope * (0.5 + self.wait / 2)) * inverse
+        boldest = np.where(h.stage == PROBING, _BOLDEST * self.gain * abs(h.residual), math.inf)
+        h.step, h.bend = step * min(boldest / max(abs(step), 1e-30), 1), -h.slope * inverse
+        h.stage = min(h.stage + 1, RUNNING)
+
+    def _probe(self) -> None:
+        """Each probe goes the other way and is larger, until the answer stands out from the noise."""
+        h = self.h
+        largest = abs(h.residual) * self.gain
+        size = np.where(h.tried > 0, _PROBE_GROWTH * h.tried, self.probe * largest)
+        silent = abs(h.response) + _SIGNIFICANT * math.sqrt(h.var_g) < _WEAKEST / self.gain
+        if (h.tried > 0) & (silent | (h.tried >= 0.9 * largest)):
+            self._begin_again()
+            h.stage, h.step, h.bend = NO_ANSWER, -h.out, -h.ramp
+            return
+        away = np.where(h.tried > 0, h.out, h.residual)
+        h.tried = min(size, largest)
+        h.step = -away * (h.tried / max(abs(away), 1e-30)) - h.out
