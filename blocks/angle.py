@@ -22,9 +22,9 @@ _STRAY = 0.5  # rad; a pulse this far from its time is taken for noise, unless i
 class AngleTracker(EverySampleBlock):
     """A phase-locked loop that gives a smooth angle θ.
 
-    The inputs are the encoder, if there is one, and then `trim` if that is asked for. The outputs are the speed
-    in rad/s; exp(iθ) as (cos, sin); the same at the last tick; and whether θ is known yet. The loop begins as a
-    least-squares fit to all readings so far, so it locks at once.
+    The inputs are the encoder, if there is one, and then `trim` if that is asked for. The outputs are the
+    speed in rad/s; exp(iθ) as (cos, sin); the same at the last tick; and whether θ is known yet. The loop
+    begins as a least-squares fit to all readings so far, so it locks at once.
 
     Args:
         clock: When the encoder is read. `discretize` makes that every sample.

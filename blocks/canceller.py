@@ -13,7 +13,7 @@ from .base.checks import finite, harmonic_numbers, non_negative, positive
 from .base.estimation import MEASURING, NO_ANSWER, RUNNING, WAITING, Tone, first_tone, squared
 from .base.symbolic.equations import for_entry
 
-_LONGEST_RAMP = 4.0  # turns past the wait; with no measurement for longer, the tones stay as they are
+_LONGEST_RAMP = 5.0  # turns past the wait; with no measurement for longer, the tones stay as they are
 _TRIM_RANGE = 0.25
 _ROUGH_TRIM = 0.02  # rad a turn; after a larger correction of the speed, the last windows do not count
 _CLEAR = 5.0  # times its noise, for a harmonic to tell the speed
@@ -23,11 +23,12 @@ class Canceller(EverySampleBlock):
     """Finds the actuator's response G at each harmonic of X = D + G·U, and sets U so that X vanishes.
 
     The inputs are a `Demodulator`'s two outputs, and the speed. The outputs are Re U and Im U; the turns that
-    the demodulator should wait; a correction of the speed, for when no encoder gives the angle; the stage; the
-    number of times that it has begun again; and then |G| and arg G, in (−2π, 0], for each harmonic.
+    the demodulator should wait; a correction of the speed, for when no encoder gives the angle; the stage;
+    the number of times that it has begun again; and then |G| and arg G, in (−2π, 0], for each harmonic.
 
     The stages are 0 nothing to cancel, 1 measuring, 2 probing, 3 and 4 the first corrections, 5 running, and
-    6 backed off because the actuator gave no answer. Of several harmonics, the one furthest from running counts.
+    6 backed off because the actuator gave no answer. Of several harmonics, the one furthest from running
+    counts.
 
     Args:
         clock: The demodulator's clock.
@@ -93,7 +94,7 @@ class Canceller(EverySampleBlock):
     def outputs(self, t: float, u: Any, x: States) -> list[Any]:
         tones = x.out + x.ramp * x.elapsed
         found = [value for pair in zip(x.plant_gain, x.plant_phase, strict=True) for value in pair]
-        return [tones.real, tones.imag, x.waiting * self.wait, x.trim, x.status, x.restarts, *found]
+        return [tones.real, tones.imag, x.waiting * self._wait(x), x.trim, x.status, x.restarts, *found]
 
     def update(self, t: float, u: Any, x: States) -> None:
         x.elapsed = min(x.elapsed + u[2] * (self.T / math.tau), self.wait + _LONGEST_RAMP)
@@ -101,26 +102,28 @@ class Canceller(EverySampleBlock):
             count = len(self.harmonics)
             self._after_window(x, u[0][:count] + 1j * u[0][count:], u[1][1], u[2])
 
-    def _after_window(self, x: States, measured: Any, doubt: float, speed: float) -> None:
+    def _wait(self, x: States) -> float:
+        return self.wait + np.max(x.extra_wait)
+
+    def _after_window(self, x: States, measured: Any, spread: float, speed: float) -> None:
         x.out = x.out + x.ramp * x.elapsed
         moved = np.abs(x.response * x.step)
         # Under a delay, a change of speed turns G by up to this much for each order of harmonic.
         turning = np.where(
-            x.last_speed > 0, math.tau * (self.wait + 0.25) * abs(speed - x.last_speed) / speed, 0.0
+            x.last_speed > 0, math.tau * (self._wait(x) + 0.25) * abs(speed - x.last_speed) / speed, 0.0
         )
-        spread = doubt * np.max(np.abs(measured))
         for at, j in enumerate(self.harmonics):
             known = cmath.rect(getattr(self, f"known_gain_{j}"), getattr(self, f"known_phase_{j}"))
 
             def measure(h: States, at: int = at, j: int = j, known: complex = known) -> None:
-                tone = Tone(h, x.elapsed, self.wait, self.gain, self.probe)
+                tone = Tone(h, x.elapsed, self._wait(x), self.gain, self.probe)
                 tone.measure(measured[at], spread, np.sum(moved) - moved[at], j * turning, known)
 
             for_entry(x, at, measure)
         if self.trims:
-            self._trim(x)
+            self._trim(x, spread)
         for at in range(len(self.harmonics)):
-            for_entry(x, at, lambda h: Tone(h, x.elapsed, self.wait, self.gain, self.probe).decide())
+            for_entry(x, at, lambda h: Tone(h, x.elapsed, self._wait(x), self.gain, self.probe).decide())
         self._apply_steps(x)
         believed = (x.stage > 2) & (x.stage < NO_ANSWER)
         x.plant_gain = np.where(believed, np.abs(x.response), x.plant_gain)
@@ -128,14 +131,14 @@ class Canceller(EverySampleBlock):
         x.plant_phase = np.minimum(x.plant_phase, 0.0)
         busy = np.min(np.where(x.stage == WAITING, NO_ANSWER + 1, x.stage))
         x.status = np.where(np.max(x.stage) == NO_ANSWER, NO_ANSWER, np.where(busy > RUNNING, WAITING, busy))
-        x.waiting = 1.0 * (np.sum(np.abs(x.step) + np.abs(x.out)) > 0)
+        x.waiting = 1.0 * (np.sum(np.abs(x.step) + believed) > 0)
         x.elapsed, x.last_speed, x.restarts = 0.0, speed, np.sum(x.failures)
 
-    def _trim(self, x: States) -> None:
+    def _trim(self, x: States, spread: float) -> None:
         """The disturbance is fixed to the spindle, so its turning is the error of the speed."""
         orders = np.array(self.harmonics, dtype=float)
         source, drift = x.residual - x.response * x.out, x.slope - x.response * x.ramp
-        clear = (squared(source) > _CLEAR**2 * x.noise) & (x.windows >= 3) & (x.stage != 2)
+        clear = (squared(source) > _CLEAR**2 * (x.noise + spread**2)) & (x.windows >= 3) & (x.stage != 2)
         weights = np.where(clear, orders / np.maximum(x.noise, 1e-30), 0.0)
         total = np.sum(weights * orders * squared(source))
         rate = np.where(
@@ -150,7 +153,7 @@ class Canceller(EverySampleBlock):
     def _apply_steps(self, x: States) -> None:
         """Shrink all tones alike where they would pass the limit, so that u stays a sum of pure tones."""
         out, ramp = x.out + x.step, x.ramp + x.bend
-        peak = np.sum(np.maximum(np.abs(out), np.abs(out + ramp * (self.wait + 1.25))))
+        peak = np.sum(np.maximum(np.abs(out), np.abs(out + ramp * (self._wait(x) + 1.25))))
         fits = peak <= self.headroom
         out = np.where(
             fits, out, out * np.minimum(self.headroom / np.maximum(np.sum(np.abs(out)), 1e-30), 1.0)

@@ -8,12 +8,14 @@ import numpy as np
 from bdsim.components import Clock
 
 from .base.block import EverySampleBlock, States, StaticBlock
-from .base.checks import harmonic_numbers, positive
+from .base.checks import harmonic_numbers, non_negative, positive
 
 _EDGE_SAMPLES, _WIDEST_EDGE = 6, 0.25  # of the window's taper; in turns
 _SPIKE = 8.0  # times the mean step between samples
 _MEMORY = 0.5  # turns, of that mean
 _MOST_MISSING = 0.1  # of a turn's samples
+_OFF_TIE = 0.37  # of a step; keeps rounding from deciding the tick when a turn is a whole number of them
+_RESOLUTION = 2e-6  # of the signal, as single precision sums it
 _NEAR_RANGE = 0.999  # a converter's highest code is a little short of its range
 
 
@@ -29,19 +31,21 @@ def _powers(turn: Any, harmonics: tuple[int, ...]) -> Any:
 class Demodulator(EverySampleBlock):
     """The phasor X of each harmonic over one turn of the angle: x = Σ Re(X·exp(ijθ)) + other harmonics.
 
-    The window's ends are tapered and overlap, so it is blind to the other harmonics at any number of samples a
-    turn. A lone spike is replaced by a neighbour. A turn with missing samples is begun again. Where the sensor
-    clips, X is divided by the describing function of saturation, found from the share of clipped samples.
+    The window's ends are tapered and overlap, so it is blind to the other harmonics at any number of samples
+    a turn. A lone spike is replaced by a neighbour. A turn with missing samples is begun again. Where the
+    sensor clips, X is divided by the describing function of saturation, found from the share of clipped
+    samples.
 
     The inputs are x; the speed, (cos θ, sin θ) at the last tick and `locked` from an `AngleTracker`; and the
     turns to wait before the next window. The outputs are the phasors' real and then imaginary parts, and a
-    pair: 1 for the tick after a window, and the relative error that clipping may have caused.
+    pair: 1 for the tick after a window, and the error that clipping, jitter and rounding may have caused.
 
     Args:
         clock: When x is read. `discretize` makes that every sample.
         omega: The nominal speed, rad/s.
         harmonics: Which to measure; 0 is the mean.
         sensor_range: x reads no further than ± this.
+        jitter: The RMS error of the angle, in samples.
 
     Examples:
         >>> Demodulator(Clock(0.1), 1.0, (1, 3)).nout
@@ -58,16 +62,18 @@ class Demodulator(EverySampleBlock):
         omega: float,
         harmonics: Iterable[int] = (1,),
         sensor_range: float | None = None,
+        jitter: float = 0.0,
         **blockargs: Any,
     ) -> None:
         self.harmonics, self.omega = harmonic_numbers("harmonics", harmonics), positive("omega", omega)
         self.sensor_range = None if sensor_range is None else positive("sensor_range", sensor_range)
         self.tunable = ("held",) if sensor_range is None else ("held", "sensor_range")
+        self.jitter = non_negative("jitter", jitter)
         self.j = max(self.harmonics)
         sums = np.zeros(len(self.harmonics), dtype=complex)
         self.states = {"sums": sums, "phasors": sums}
         self.states |= dict.fromkeys(("newer", "older", "mean_step", "waited", "progress", "missed"), 0.0)
-        self.states |= dict.fromkeys(("clipped", "ready", "doubt", "heard"), 0.0)
+        self.states |= dict.fromkeys(("clipped", "size", "ready", "doubt", "heard"), 0.0)
         blockargs.setdefault("inames", ["x", "Omega", "turn", "locked", "wait"])
         super().__init__(clock, **blockargs)
 
@@ -79,22 +85,25 @@ class Demodulator(EverySampleBlock):
         sample = self._despiked(u[0], step, x)
         x.ready, x.heard = 0.0, np.where(sample != 0, u[3], x.heard * u[3])
         if x.progress == 0:
-            x.waited += step
-            # The wait that is asked for takes two ticks to arrive.
-            if (x.waited < max(u[4], 3.5 * step)) | (x.heard == 0):
+            # A signal's onset is left out. A new U, and the wait that it needs, take two ticks to arrive.
+            start = u[4] + (3 - _OFF_TIE) * step
+            x.waited = np.where(x.heard > 0, x.waited + step, min(x.waited + step, start - 3 * step))
+            if x.waited < start:
                 return
         edge = min(_EDGE_SAMPLES * self.omega * self.T / math.tau, _WIDEST_EDGE)
         x.progress += step
         rise = min(max(min(x.progress, 1 + edge - x.progress) / edge, 0), 1)
         weight = step * rise**3 * (10 + rise * (6 * rise - 15))  # it and its mirror image add up to one
         x.sums = x.sums + weight * sample * np.conj(_powers(u[2], self.harmonics))
+        x.size += weight * abs(sample)
         x.missed += step * max(self.held, 1 - u[3])
         if self.sensor_range is not None:
             x.clipped += weight * (abs(sample) >= _NEAR_RANGE * self.sensor_range)
-        if x.missed > _MOST_MISSING or x.progress >= 1 + edge:
+        if x.missed > _MOST_MISSING or x.progress >= 1 + edge - _OFF_TIE * step:
             if x.missed <= _MOST_MISSING:
                 self._finish(x, step)
-            x.sums, x.progress, x.waited, x.missed, x.clipped = 0 * x.sums, 0.0, 0.0, 0.0, 0.0
+            x.sums = 0 * x.sums
+            x.progress = x.waited = x.missed = x.clipped = x.size = 0.0
 
     def _despiked(self, newest: float, step: float, x: States) -> float:
         """The sample before the newest, or the median of it and its neighbours if it stands far out."""
@@ -105,13 +114,14 @@ class Demodulator(EverySampleBlock):
         return sample
 
     def _finish(self, x: States, step: float) -> None:
-        gain = 1.0
+        gain, doubt = 1.0, self.jitter * math.tau * step
         if self.sensor_range is not None:
             free = max(1 - x.clipped, 2 * step)
             gain = np.where(x.clipped > 0, free + math.sin(math.pi * free) / math.pi, 1.0)
             # The count of free samples is uncertain by about one, which matters once the clipping is deep.
-            x.doubt = min(x.clipped, 0.5) * 2 * step / free
+            doubt += min(x.clipped, 0.5) * 2 * step / free
         x.phasors, x.ready = x.sums * np.array([2.0 if j else 1.0 for j in self.harmonics]) / gain, 1.0
+        x.doubt = doubt * np.max(np.abs(x.phasors)) + _RESOLUTION * x.size
 
 
 class Synthesizer(StaticBlock):

@@ -10,7 +10,9 @@ from bdsim.blocks import ZOH
 from bdsim.components import Block, Clock
 
 _BDSIM_KEYWORDS = frozenset(inspect.signature(Block.__init__).parameters) | {"feedthrough"}
-DERIVED = frozenset({"_calls", "_built", "_layout", "_names", "_scalar_states", "_phasors", "states"})
+DERIVED = frozenset(
+    {"_last", "_calls", "_built", "_layout", "_names", "_scalar_states", "_phasors", "states"}
+)
 """Attributes that only follow from a block's others."""
 _STRUCTURE = ("nin", "nout", "nstates", "ndstates", "feedthrough")
 

@@ -2,7 +2,7 @@
 
 import dis
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import make_dataclass
 from functools import cache
@@ -19,7 +19,6 @@ from .symbolic.equations import (
     TIME,
     Equations,
     Shape,
-    gathered,
     input_symbols,
     numbered,
     on_every_path,
@@ -130,7 +129,7 @@ class EquationBlock(KeepsArguments):
             raise ValueError(f"{type(self).__name__} needs `states`, a dict from names to first values")
         if blockargs.get("x0") is not None and np.size(blockargs["x0"]) != len(first):
             raise ValueError(f"`x0` must hold {len(first)} numbers: {', '.join(self._state_labels())}")
-        feedthrough = _mentions_inputs(type(self).outputs) and self._reads_inputs(first)
+        feedthrough = _mentions(type(self).outputs, 2) and self._reads_inputs(first)
         usual = {"nin": self.nin, "nout": self.nout, "feedthrough": feedthrough}
         return usual | blockargs | ({"x0": first} if blockargs.get("x0") is None else {})
 
@@ -156,9 +155,13 @@ class EquationBlock(KeepsArguments):
     def _named(self, values: Any, make: Any = np.array) -> States:
         if self._scalar_states:
             return _record(self._names)(*values)
-        reals: Iterator[Any] = iter(values)
-        phasors = (real + 1j * next(reals) for real in reals)
-        return States(**{n: gathered(shape, phasors if c else reals, make) for n, shape, c in self._layout})
+        x, first = States(), 0
+        for name, shape, is_complex in self._layout:
+            own = values[first : (first := first + (1 + is_complex) * math.prod(shape))]
+            if is_complex:
+                own = [real + 1j * imag for real, imag in zip(own[::2], own[1::2], strict=True)]
+            setattr(x, name, make(own).reshape(shape) if shape else own[0])
+        return x
 
     def _packed(self, named: Mapping[str, Any]) -> list[Any]:
         if self._scalar_states and tuple(named) == self._names:
@@ -170,13 +173,23 @@ class EquationBlock(KeepsArguments):
         return [
             part
             for name, shape, is_complex in self._layout
-            for value in np.broadcast_to(np.asarray(named[name], dtype=object), shape).flat
+            for value in _entries(named[name], shape)
             for part in ((value.real, value.imag) if is_complex else (value,))
         ]
 
     def _changed(self, t: float, u: Any, x: Array) -> Array:
         states = self._named(x.tolist() if type(x) is np.ndarray else x)
         return np.array(self._packed(self._changes(t, u, states)), float)
+
+
+def _entries(value: Any, shape: tuple[int, ...]) -> Any:
+    if not isinstance(value, np.ndarray | list | tuple):
+        return [value] * math.prod(shape)
+    return (
+        value.flat
+        if np.shape(value) == shape and isinstance(value, np.ndarray)
+        else np.broadcast_to(np.asarray(value, dtype=object), shape).flat
+    )
 
 
 @cache
@@ -186,12 +199,12 @@ def _record(names: tuple[str, ...]) -> type:
 
 
 @cache
-def _mentions_inputs(outputs: Any) -> bool:
-    """A quick look, which spares most blocks a trace."""
+def _mentions(outputs: Any, argument: int) -> bool:
+    """Whether a method may use this argument: a quick look, which spares most blocks a trace."""
     code = getattr(outputs, "__code__", None)
     if code is None or code.co_argcount < 3:
         return True
-    name = code.co_varnames[2]
+    name = code.co_varnames[argument]
     return any(
         name in (s.argval if isinstance(s.argval, tuple) else [s.argval]) for s in dis.get_instructions(code)
     )
@@ -260,3 +273,15 @@ class EverySampleBlock(DiscreteBlock):
 
     _blockclass = "sampled"
     held, headroom, at_samples = 0.0, math.inf, False
+    _last: tuple[bytes, list[Any]] = b"", []
+
+    def output(self, t: float, u: Any, x: Array | None) -> list[Any]:
+        """bdsim asks many times between ticks, so outputs that the states alone decide are kept."""
+        if self.feedthrough or _mentions(type(self).outputs, 1):
+            return super().output(t, u, x)
+        if (key := np.asarray(x).tobytes()) != self._last[0]:
+            self._last = key, super().output(t, u, x)
+        return self._last[1]
+
+    def reset(self) -> None:
+        self._last = b"", []

@@ -1,8 +1,8 @@
 """One harmonic of a `Canceller`: a complex Kalman filter, and what it decides after each window.
 
-Its states are the residual X, the slope of X in each turn, and the actuator's response G. With X as a state in
-place of the disturbance, the covariance stays well conditioned in single precision. Every size is relative to
-the harmonic or to its measured noise, so nothing depends on the instrument's scale.
+Its states are the residual X, the slope of X in each turn, and the actuator's response G. With X as a state
+in place of the disturbance, the covariance stays well conditioned in single precision. Every size is relative
+to the harmonic or to its measured noise, so nothing depends on the instrument's scale.
 """
 
 import math
@@ -15,14 +15,18 @@ WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING, NO_ANSWER = range(7)
 _SIGNIFICANT = 4.0  # standard deviations; complex noise passes them once in ten million tries
 _SURPRISE = 5.0
 _RESOLUTION = 2e-6  # of the harmonic: the least noise that is believed, set by single precision
+_FIRST_NOISE = 1e-4  # of the harmonic; three windows may lie on a line by chance
 _WEAKEST = 0.02  # of the guessed response; a weaker answer means that the probe did not arrive
-_STRONGEST = 5.0  # times the guessed response
+_STRONGEST = 4.0  # the spread of G before a probe, over the guessed response
 _BOLDEST = 5.5  # a correction from a probe alone, over the one that the guess would give
 _PROBE_GROWTH = 3.0
 _BENDING = 0.15  # how far hysteresis may change G between a small step and the whole tone
 _CROSSTALK = 0.02  # of a step at one harmonic, which ringing and hysteresis show at the others
+_LARGE = 0.03  # of the harmonic, for an error or a step
+_MOST_EXTRA_WAIT = 3.0  # turns
+_WEAK = 0.7  # of the guessed response; a weaker answer is looked at twice, as it calls for a large correction
 _REST = 12  # windows between tries at an actuator that does not answer
-_AGILITIES = (0.01, 0.3, 10.0)  # the least, first and most process noise, over the measurement's
+_AGILITIES = (0.15, 0.6, 10.0)  # the least, first and most process noise, over the measurement's
 
 
 def squared(phasor: Any) -> Any:
@@ -36,7 +40,9 @@ def first_tone() -> dict[str, complex]:
     that begin with `var` and `cov` hold the covariance of residual (x), slope (s) and response (g).
     """
     phasors = "out ramp step bend residual slope response innovation cov_xs cov_xg cov_sg"
-    reals = "stage windows noise quietest agility doubted tried failures var_x var_s var_g"
+    reals = (
+        "stage windows noise quietest agility doubted confirming extra_wait tried failures var_x var_s var_g"
+    )
     return dict.fromkeys(phasors.split(), 0j) | dict.fromkeys(reals.split(), 0.0)
 
 
@@ -65,22 +71,52 @@ class Tone:
         self._follow_speed(turning)
         source = h.residual - h.response * h.out
         floor = _RESOLUTION**2 * (squared(source) + squared(measured))
-        self._predict(floor, others)
+        self._predict(source, floor, others)
         error, noise = measured - h.residual, h.noise + floor + spread * spread
         size = squared(error) / (h.var_x + noise)
-        if size > _SURPRISE**2 and h.doubted == 0:
+        surprised = size > _SURPRISE**2
+        # As large as it would be without control: the actuator has changed, or the harmonic has gone.
+        quiet = _SURPRISE**2 * (h.quietest + floor + spread * spread)
+        bound = np.where(surprised, 0.8, 2.0) * squared(source) + quiet
+        useless = (h.stage > CHECKING) & (squared(measured) > bound)
+        if (
+            (h.stage > CHECKING)
+            & (h.doubted == 0)
+            & (useless | (surprised & (squared(error) > _LARGE**2 * squared(source))))
+        ):
             h.doubted = 1.0  # an outlier does not come twice
             return
-        if size > _SURPRISE**2:
-            # Larger than it would be without control: the actuator has changed, or the harmonic has gone.
-            if squared(measured) > 0.8 * squared(source) + _SURPRISE**2 * noise:
-                self._begin_again()
-                return
-            h.var_x += squared(error)
-            h.var_s += 0.01 * squared(error)
+        # A second look at a probe finds much more of it, so the delay is longer than was allowed for.
+        late = (
+            (h.stage == PROBING)
+            & (h.confirming > 0)
+            & surprised
+            & (abs(error) > 0.3 * abs(h.response) * h.tried)
+        )
+        if useless | late:
+            h.extra_wait = min(h.extra_wait + 1.0 * late, _MOST_EXTRA_WAIT)
+            self._begin_again()
+            return
         self._learn_noise(error, size, noise)
+        h.var_x += squared(error) * surprised
+        h.var_s += squared(error) * surprised * np.where(h.doubted > 0, 0.01, 0.1)
         self._correct(error, h.var_x + noise)
         h.doubted = 0.0
+        self._watch_growth(source, floor)
+
+    def _watch_growth(self, source: complex, floor: float) -> None:
+        """A residual that has grown far above its quietest may come from a changed G, so probe from here."""
+        h, quiet = self.h, self.h.quietest + floor
+        grown = (h.stage == RUNNING) & (
+            h.noise > max(min(1e5 * quiet, (0.02 * abs(source)) ** 2), 100 * quiet)
+        )
+        size = min(20 * math.sqrt(h.noise), self.probe * abs(source)) / max(abs(h.response), 1e-30)
+        h.tried, h.var_g = (
+            np.where(grown, size / _PROBE_GROWTH, h.tried),
+            np.where(grown, 100 * squared(h.response), h.var_g),
+        )
+        h.stage, h.quietest = np.where(grown, PROBING, h.stage), np.where(grown, h.noise / 100, h.quietest)
+        h.cov_xg, h.cov_sg = np.where(grown, 0j, h.cov_xg), np.where(grown, 0j, h.cov_sg)
 
     def _observe(self, measured: complex, spread: float, known: complex) -> None:
         """With U at zero, a line through three windows gives X and its slope, and their scatter the noise."""
@@ -90,16 +126,16 @@ class Tone:
         # A window that lags the line by e moves its end by 5e/6 and its slope by e/2.
         h.slope = np.where(h.windows >= 1, h.slope + error / self.turns * np.where(fitted, 0.5, 1.0), 0j)
         h.residual = measured - error * np.where(fitted, 1 / 6, 0.0)
-        scatter = max(squared(error) / 6 - spread * spread, 0.0)
+        scatter = max(squared(error) / 6 - spread * spread, _FIRST_NOISE**2 * squared(measured))
         h.noise = np.where(fitted, np.where(h.windows > 2, (h.noise + scatter) / 2, scatter), h.noise)
-        h.windows += 1
+        h.windows, h.quietest = h.windows + 1, h.noise
         noise = h.noise + spread * spread + _RESOLUTION**2 * squared(measured)
         h.var_x, h.var_s, h.cov_xs = noise, noise / (2 * self.turns**2), noise / (2 * self.turns) + 0j
         h.cov_xg = h.cov_sg = h.innovation = 0j
         calibrated = (squared(known) > 0) & (h.failures == 0)
         h.response = np.where(calibrated, known, 0j)
-        h.var_g = np.where(calibrated, _BENDING**2 * squared(known), (_STRONGEST / self.gain) ** 2 * 100)
-        h.agility, h.doubted, h.tried = _AGILITIES[1], 0.0, 0.0
+        h.var_g = np.where(calibrated, _BENDING**2 * squared(known), (_STRONGEST / self.gain) ** 2)
+        h.agility, h.doubted, h.confirming, h.tried = _AGILITIES[1], 0.0, 0.0, 0.0
         h.stage = np.where((h.stage == WAITING) & (h.windows < 3), MEASURING, h.stage)
 
     def _follow_speed(self, turning: float) -> None:
@@ -109,16 +145,18 @@ class Tone:
         angle = np.where(h.stage == RUNNING, -min(max(turned, -turning), turning), 0.0)
         h.response *= (1 + 0.5j * angle) / (1 - 0.5j * angle)
 
-    def _predict(self, floor: float, others: float) -> None:
+    def _predict(self, source: complex, floor: float, others: float) -> None:
         h, turns = self.h, self.turns
         # The window's middle is half a turn back, and the delay is half the wait on average.
         drive, bend = h.step + h.bend * (turns - 0.5 - self.wait / 2), h.bend
         effect = squared(h.response * drive)
-        # Steps as small as the noise follow from it, and would bias G.
-        learns = (h.stage < RUNNING) | (effect > 64 * (h.noise + floor))
+        # Small steps follow from the noise, and would bias G.
+        learns = (h.stage < RUNNING) | (effect > max(64 * h.quietest, _LARGE**2 * squared(source)))
         share = squared(drive) / max(squared(h.out), squared(drive), 1e-30)
-        var_g = h.var_g + _BENDING**2 * squared(h.response) * min(4 * math.sqrt(share), 1)
-        h.var_g = np.where(learns, var_g, h.var_g)
+        # The first correction is a far larger probe, so it measures G afresh.
+        bending = np.where(h.stage == CHECKING, 1.0, _BENDING**2)
+        var_g = h.var_g + bending * squared(h.response) * min(4 * math.sqrt(share), 1)
+        h.var_g = np.where(learns & (h.stage > PROBING), var_g, h.var_g)
         h.cov_xg, h.cov_sg = h.cov_xg * learns, h.cov_sg * learns
         var_g = h.var_g * learns
         h.residual += h.slope * turns + h.response * drive
@@ -139,12 +177,14 @@ class Tone:
         """Errors larger than expected mean more noise. Errors that keep their direction mean that it lags."""
         h = self.h
         share = min((1 + h.agility) * 4 * noise / (h.var_x + noise), 1)
-        h.noise = max(h.noise, 0.01 * noise) * (1 + 0.2 * share * (min(size, 10) - 1))
+        h.noise = max(h.noise, 0.01 * noise) * np.where(
+            size < 1e-3, 0.1, 1 + 0.2 * share * (min(size, 25) - 1)
+        )
         alike = (
             2 * (error * h.innovation.conjugate()).real / max(squared(error) + squared(h.innovation), 1e-37)
         )
         h.agility = min(max(h.agility * (1 + 0.4 * share * alike), _AGILITIES[0]), _AGILITIES[2])
-        h.innovation = error
+        h.innovation, h.quietest = error, min(1.05 * h.quietest + 1e-6 * h.noise, h.noise)
 
     def _correct(self, error: complex, variance: float) -> None:
         h = self.h
@@ -166,7 +206,7 @@ class Tone:
     def decide(self) -> None:
         """Set `step` and `bend`, the changes of U and its ramp."""
         h = self.h
-        h.step = h.bend = 0j
+        last, h.step, h.bend = h.step, 0j, 0j
         if (h.stage <= MEASURING) | (h.stage == NO_ANSWER):
             h.step, h.bend = -h.out, -h.ramp
             if h.windows < np.where(h.stage == NO_ANSWER, _REST, 3):
@@ -180,24 +220,27 @@ class Tone:
         certainty = squared(h.response) / h.var_g
         answers = squared(h.response) * self.gain**2 > _WEAKEST**2
         if (h.stage == PROBING) & ~((certainty > _SIGNIFICANT**2) & answers):
-            self._probe()
+            self._probe(last)
+            return
+        if (h.stage == PROBING) & (h.confirming == 0) & (abs(h.response) * self.gain < _WEAK):
+            h.confirming = 1.0
             return
         inverse = h.response.conjugate() / squared(h.response)
         step = -(h.residual + h.slope * (0.5 + self.wait / 2)) * inverse
         boldest = np.where(h.stage == PROBING, _BOLDEST * self.gain * abs(h.residual), math.inf)
         h.step, h.bend = step * min(boldest / max(abs(step), 1e-30), 1), -h.slope * inverse
-        h.stage = min(h.stage + 1, RUNNING)
+        h.stage, h.confirming = min(h.stage + 1, RUNNING), 0.0
 
-    def _probe(self) -> None:
+    def _probe(self, last: complex) -> None:
         """Each probe goes the other way and is larger, until the answer stands out from the noise."""
         h = self.h
-        largest = abs(h.residual) * self.gain
+        largest = abs(h.residual - h.response * h.out) * self.gain
         size = np.where(h.tried > 0, _PROBE_GROWTH * h.tried, self.probe * largest)
         silent = abs(h.response) + _SIGNIFICANT * math.sqrt(h.var_g) < _WEAKEST / self.gain
-        if (h.tried > 0) & (silent | (h.tried >= 0.9 * largest)):
+        if (h.tried > 0) & (silent | (h.tried >= _PROBE_GROWTH**2 * largest)):
             self._begin_again()
             h.stage, h.step, h.bend = NO_ANSWER, -h.out, -h.ramp
             return
-        away = np.where(h.tried > 0, h.out, h.residual)
-        h.tried = min(size, largest)
-        h.step = -away * (h.tried / max(abs(away), 1e-30)) - h.out
+        away = np.where(squared(last) > 0, last, h.residual)
+        h.tried, h.confirming = size, 0.0
+        h.step = -away * (min(size, largest) / max(abs(away), 1e-30))

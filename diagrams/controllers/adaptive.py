@@ -27,22 +27,25 @@ def adaptive(
     """Removes harmonics of the spindle's angle under any delay, by measuring the actuator with a probe.
 
     A `Demodulator` gives each harmonic over a turn, a `Canceller` turns it into the phasor U, and
-    u = Σ Re(U·exp(ijθ)). Since u is a sum of pure tones, every other harmonic is left alone. What it found is in
-    the signals `plant_gain` and `plant_phase` (rad, delay included), for further harmonics `plant_gain_2` and so
-    on; `stage` (5 once it runs, 6 if the actuator does not answer); `restarts`; and `speed`.
+    u = Σ Re(U·exp(ijθ)). Since u is a sum of pure tones, every other harmonic is left alone. What it found is
+    in the signals `plant_gain` and `plant_phase` (rad, delay included), for further harmonics `plant_gain_2`
+    and so on; `stage` (5 once it runs, 6 if the actuator does not answer); `restarts`; and `speed`.
 
     Args:
         omega: The nominal speed, rad/s.
-        gain: Your guess of the plant's γ. It only sets the probe's size, and may be 5 times off, of either sign.
+        gain: Your guess of the plant's γ. It only sets the probe's size, and may be 5 times off, of either
+            sign.
         probe: The first probe's size as a share of the harmonic, if the guess is right.
         max_delay: The longest delay to allow for, s. The default is a period; longer is slower.
         reject: The harmonics to remove; 0 is the mean.
-        encoder: `"angle"` (rad, wrapped or not), `"index"` (a pulse once a turn) or `"speed"` (rad/s) adds that
+        encoder: `"angle"` (rad, wrapped or not), `"index"` (a pulse once a turn) or `"speed"` (rad/s) adds
+            that
             as a second input. Without, the speed is found from the rejected harmonics.
         sensor_range: x reads no further than ± this.
         limits: The tones are shrunk so that u stays within ± this. The `limits` of `discretize` act likewise.
         calibration: (`plant_gain`, `plant_phase`) from an earlier run, by harmonic. It spares the probe.
-        sample_rate: How often a simulation reads x, Hz; 64 times a turn or more by default. Under `discretize`
+        sample_rate: How often a simulation reads x, Hz; 64 times a turn or more by default. Under
+            `discretize`
             every sample is read.
     """
     reject, period = harmonic_numbers("reject", reject), math.tau / positive("omega", omega)
@@ -64,7 +67,8 @@ def adaptive(
     canceller = add(
         Canceller(clock, gain, reject, probe, wait, limit, calibration, trims, name="tuner", onames=names)
     )
-    demodulator = Demodulator(clock, omega, reject, sensor_range, name="harmonics")
+    jitter = 12**-0.5 if encoder == "index" else 0.0  # a pulse is seen up to a sample late
+    demodulator = Demodulator(clock, omega, reject, sensor_range, jitter, name="harmonics")
     add(demodulator, ports[0], tracker[0], tracker[2], tracker[3], canceller[2])
     add(canceller, demodulator[0], demodulator[1], tracker[0])
     add(tracker, *([ports[1]] if encoder else []), *([canceller[3]] if trims else []))

@@ -34,8 +34,10 @@ def tracking(
         beta: The coupling β, in units of `omega`.
         reject: The harmonics to remove; 0 is the mean.
         expected_delay: A delay to compensate, s.
-        encoder: `"speed"` (rad/s), `"angle"` (rad, wrapped or not) or `"index"` (a pulse once a turn) adds that as
-            a second input. Without, the speed is estimated from the lowest rejected harmonic, which must be present.
+        encoder: `"speed"` (rad/s), `"angle"` (rad, wrapped or not) or `"index"` (a pulse once a turn) adds
+            that as
+            a second input. Without, the speed is estimated from the lowest rejected harmonic, which must be
+            present.
     """
     if encoder is not None:
         one_of("encoder", encoder, ENCODERS)

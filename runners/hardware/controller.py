@@ -145,7 +145,8 @@ class SampledController:
             )
         if pair and self._runner.program.limits_itself and not pair[0] < 0 < pair[1]:
             raise ValueError(
-                f"this controller's tones swing about zero, so `limits` must lie either side of it, not {pair}"
+                "this controller's tones swing about zero, so `limits` must lie either side of "
+                f"it, not {pair}"
             )
         if pair and not self._runner.program.unwinds:
             raise ValueError(

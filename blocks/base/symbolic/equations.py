@@ -169,7 +169,10 @@ def on_every_path(function: Callable[[], list[Value]]) -> list[Value]:
 
 
 def for_entry(states: Any, index: int, update: Callable[[Any], None]) -> None:
-    """Update entry `index` of every state that is an array. Its `if`s do not multiply those of other entries."""
+    """Update entry `index` of every state that is an array.
+
+    Its `if`s do not multiply those of other entries.
+    """
     arrays = {name: value for name, value in vars(states).items() if isinstance(value, np.ndarray)}
     phasors = [name for name, array in arrays.items() if isinstance(array[index], complex | Phasor)]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from bdsim.components import Clock
@@ -10,7 +11,7 @@ from ....blocks import Kernel
 from ....blocks.base.arrays import Array
 from ....blocks.base.symbolic.equations import Equations, numbered
 from ....blocks.base.symbolic.expressions import Value
-from ...code.native import native
+from ...code.native import Native, native
 from ...code.statements import Assign, Statement
 from ...system import Linear, Part
 
@@ -76,12 +77,19 @@ def static_kernel(equations: Equations) -> Kernel:
 
 def sampled_kernel(equations: Equations, outputs: Sequence[Value]) -> Kernel:
     """The update of the states, and then these outputs from the new states."""
-    u, x = numbered("u", equations.inputs), numbered("x", len(equations.states))
-    y = numbered("y", len(outputs))
-    body: list[Statement] = [Assign(dict(zip(x, equations.changes, strict=True)))]
-    body.append(Assign(dict(zip(y, outputs, strict=True))))
-    parameters = dict(
-        zip(numbered("p", len(equations.parameters)), equations.parameters.values(), strict=True)
+    code = _compiled(equations.inputs, tuple(equations.changes), tuple(outputs), len(equations.parameters))
+    parameters = np.concatenate(
+        [list(equations.parameters.values()), code.parameters[len(equations.parameters) :]]
     )
-    code = native(body, u, y, {symbol: at for at, symbol in enumerate(x)}, parameters)
-    return Kernel(code, code.parameters, np.array(list(equations.states.values())))  # type: ignore[arg-type]
+    return Kernel(code, parameters, np.array(list(equations.states.values())))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=64)
+def _compiled(inputs: int, changes: tuple[Value, ...], outputs: tuple[Value, ...], parameters: int) -> Native:
+    x, y = numbered("x", len(changes)), numbered("y", len(outputs))
+    body: list[Statement] = [
+        Assign(dict(zip(x, changes, strict=True))),
+        Assign(dict(zip(y, outputs, strict=True))),
+    ]
+    memory = {symbol: at for at, symbol in enumerate(x)}
+    return native(body, numbered("u", inputs), y, memory, dict.fromkeys(numbered("p", parameters), 0.0))
