@@ -144,11 +144,17 @@ class Canceller(EverySampleBlock):
         rate = np.where(
             total > 0, np.sum(weights * (drift * np.conj(source)).imag) / np.where(total > 0, total, 1), 0.0
         )
+        # While it cancels, the turning comes through G, which may be wrong. With nothing to see, the speed
+        # returns.
+        most = np.where(np.max(np.abs(x.out)) > 0, _ROUGH_TRIM, math.pi)
+        rate = np.where(np.max(x.stage) == WAITING, -0.1 * math.tau * x.trim, 0.0) * (total == 0) + np.clip(
+            rate, -most, most
+        )
         rate = math.tau * (np.clip(x.trim + rate / math.tau, -_TRIM_RANGE, _TRIM_RANGE) - x.trim)
         x.trim += rate / math.tau
         # θ now turns faster, so the same signals turn more slowly against it.
         x.slope, x.ramp = x.slope - 1j * rate * orders * x.residual, x.ramp - 1j * rate * orders * x.out
-        x.windows = np.where((abs(rate) > _ROUGH_TRIM) & (x.stage <= MEASURING), 0.0, x.windows)
+        x.windows = np.where((abs(rate) > _ROUGH_TRIM) & (total > 0) & (x.stage <= MEASURING), 0.0, x.windows)
 
     def _apply_steps(self, x: States) -> None:
         """Shrink all tones alike where they would pass the limit, so that u stays a sum of pure tones."""

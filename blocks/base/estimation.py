@@ -41,7 +41,9 @@ def first_tone() -> dict[str, complex]:
     """
     phasors = "out ramp step bend residual slope response innovation cov_xs cov_xg cov_sg"
     reals = (
-        "stage windows noise quietest agility doubted confirming extra_wait tried failures var_x var_s var_g"
+        "stage windows noise quietest agility roughness uncontrolled growing doubted confirming extra_wait "
+        "tried failures "
+        "var_x var_s var_g"
     )
     return dict.fromkeys(phasors.split(), 0j) | dict.fromkeys(reals.split(), 0.0)
 
@@ -77,8 +79,13 @@ class Tone:
         surprised = size > _SURPRISE**2
         # As large as it would be without control: the actuator has changed, or the harmonic has gone.
         quiet = _SURPRISE**2 * (h.quietest + floor + spread * spread)
-        bound = np.where(surprised, 0.8, 2.0) * squared(source) + quiet
-        useless = (h.stage > CHECKING) & (squared(measured) > bound)
+        bound = np.where(h.stage > CHECKING, np.where(surprised, 0.8, 1.5), 3.3) * h.uncontrolled + quiet
+        useless = squared(measured) > bound
+        # A wrong G overstates the disturbance, so its size may grow fast only while it is being cancelled.
+        cancelled = squared(measured) < 0.1 * squared(source)
+        h.uncontrolled = np.where(
+            cancelled, squared(source), min(max(squared(source), h.uncontrolled / 1.1), 1.1 * h.uncontrolled)
+        )
         if (
             (h.stage > CHECKING)
             & (h.doubted == 0)
@@ -97,26 +104,34 @@ class Tone:
             h.extra_wait = min(h.extra_wait + 1.0 * late, _MOST_EXTRA_WAIT)
             self._begin_again()
             return
+        before = h.innovation
         self._learn_noise(error, size, noise)
         h.var_x += squared(error) * surprised
         h.var_s += squared(error) * surprised * np.where(h.doubted > 0, 0.01, 0.1)
         self._correct(error, h.var_x + noise)
         h.doubted = 0.0
-        self._watch_growth(source, floor)
+        self._watch_growth(source, floor, error, before)
 
-    def _watch_growth(self, source: complex, floor: float) -> None:
-        """A residual that has grown far above its quietest may come from a changed G, so probe from here."""
-        h, quiet = self.h, self.h.quietest + floor
-        grown = (h.stage == RUNNING) & (
-            h.noise > max(min(1e5 * quiet, (0.02 * abs(source)) ** 2), 100 * quiet)
+    def _watch_growth(self, source: complex, floor: float, error: complex, before: complex) -> None:
+        """Errors that stay far above the quietest noise may come from a changed G, so probe from here."""
+        h, quiet = self.h, self.h.quietest + self.h.roughness + floor
+        high = max(min(1e4 * quiet, (0.02 * abs(source)) ** 2), 50 * quiet, 0.5 * squared(before))
+        h.growing = np.where(
+            (h.stage == RUNNING) & (squared(error) > high), h.growing + 1, max(h.growing - 1, 0)
         )
-        size = min(20 * math.sqrt(h.noise), self.probe * abs(source)) / max(abs(h.response), 1e-30)
+        grown = h.growing >= 3
+        h.growing, h.noise = h.growing * (1 - grown), np.where(grown, squared(error), h.noise)
+        size = min(10 * abs(error), 2 * self.probe * abs(source)) / max(abs(h.response), 1e-30)
         h.tried, h.var_g = (
             np.where(grown, size / _PROBE_GROWTH, h.tried),
             np.where(grown, 100 * squared(h.response), h.var_g),
         )
         h.stage, h.quietest = np.where(grown, PROBING, h.stage), np.where(grown, h.noise / 100, h.quietest)
         h.cov_xg, h.cov_sg = np.where(grown, 0j, h.cov_xg), np.where(grown, 0j, h.cov_sg)
+        if grown & (
+            abs(error) > _LARGE * abs(source)
+        ):  # a probe that stood out would be worse than no control
+            self._begin_again()
 
     def _observe(self, measured: complex, spread: float, known: complex) -> None:
         """With U at zero, a line through three windows gives X and its slope, and their scatter the noise."""
@@ -129,6 +144,8 @@ class Tone:
         scatter = max(squared(error) / 6 - spread * spread, _FIRST_NOISE**2 * squared(measured))
         h.noise = np.where(fitted, np.where(h.windows > 2, (h.noise + scatter) / 2, scatter), h.noise)
         h.windows, h.quietest = h.windows + 1, h.noise
+        h.roughness = spread * spread
+        h.uncontrolled = (abs(h.residual) + 8 * abs(h.slope)) ** 2  # as it may be by the first correction
         noise = h.noise + spread * spread + _RESOLUTION**2 * squared(measured)
         h.var_x, h.var_s, h.cov_xs = noise, noise / (2 * self.turns**2), noise / (2 * self.turns) + 0j
         h.cov_xg = h.cov_sg = h.innovation = 0j
@@ -151,7 +168,7 @@ class Tone:
         drive, bend = h.step + h.bend * (turns - 0.5 - self.wait / 2), h.bend
         effect = squared(h.response * drive)
         # Small steps follow from the noise, and would bias G.
-        learns = (h.stage < RUNNING) | (effect > max(64 * h.quietest, _LARGE**2 * squared(source)))
+        learns = (h.stage <= CHECKING) | (effect > max(64 * h.quietest, _LARGE**2 * squared(source)))
         share = squared(drive) / max(squared(h.out), squared(drive), 1e-30)
         # The first correction is a far larger probe, so it measures G afresh.
         bending = np.where(h.stage == CHECKING, 1.0, _BENDING**2)
@@ -203,6 +220,10 @@ class Tone:
         h = self.h
         h.stage, h.windows, h.failures = MEASURING, 0.0, h.failures + 1
 
+    def _back_off(self) -> None:
+        self._begin_again()
+        self.h.stage, self.h.step, self.h.bend = NO_ANSWER, -self.h.out, -self.h.ramp
+
     def decide(self) -> None:
         """Set `step` and `bend`, the changes of U and its ramp."""
         h = self.h
@@ -217,17 +238,20 @@ class Tone:
             h.stage = PROBING
         elif h.doubted > 0:
             return
-        certainty = squared(h.response) / h.var_g
+        certainty = squared(h.response) * self.gain**2 / max(h.var_g * self.gain**2, 1e-30)
         answers = squared(h.response) * self.gain**2 > _WEAKEST**2
-        if (h.stage == PROBING) & ~((certainty > _SIGNIFICANT**2) & answers):
+        if h.stage == PROBING and not (certainty > _SIGNIFICANT**2) & answers:
             self._probe(last)
+            return
+        if not answers:
+            self._back_off()
             return
         if (h.stage == PROBING) & (h.confirming == 0) & (abs(h.response) * self.gain < _WEAK):
             h.confirming = 1.0
             return
         inverse = h.response.conjugate() / squared(h.response)
         step = -(h.residual + h.slope * (0.5 + self.wait / 2)) * inverse
-        boldest = np.where(h.stage == PROBING, _BOLDEST * self.gain * abs(h.residual), math.inf)
+        boldest = np.where(h.stage <= CHECKING, _BOLDEST * self.gain * abs(h.residual), math.inf)
         h.step, h.bend = step * min(boldest / max(abs(step), 1e-30), 1), -h.slope * inverse
         h.stage, h.confirming = min(h.stage + 1, RUNNING), 0.0
 
@@ -238,8 +262,7 @@ class Tone:
         size = np.where(h.tried > 0, _PROBE_GROWTH * h.tried, self.probe * largest)
         silent = abs(h.response) + _SIGNIFICANT * math.sqrt(h.var_g) < _WEAKEST / self.gain
         if (h.tried > 0) & (silent | (h.tried >= _PROBE_GROWTH**2 * largest)):
-            self._begin_again()
-            h.stage, h.step, h.bend = NO_ANSWER, -h.out, -h.ramp
+            self._back_off()
             return
         away = np.where(squared(last) > 0, last, h.residual)
         h.tried, h.confirming = size, 0.0

@@ -11,7 +11,7 @@ from bdsim.components import Clock
 
 from ...blocks import Gain
 from ...blocks.base.arrays import ComplexArray
-from ...blocks.base.checks import finite, frequency_like, non_negative, whole
+from ...blocks.base.checks import finite, frequency_like, non_negative, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ..canvas import Canvas
 
