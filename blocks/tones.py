@@ -21,7 +21,8 @@ _NEAR_RANGE = 0.999  # a converter's highest code is a little short of its range
 
 def _powers(turn: Any, harmonics: tuple[int, ...]) -> Any:
     """exp(ijθ) for each harmonic, from (cos θ, sin θ)."""
-    first, found, last = complex(turn[0], turn[1]), [], 0
+    found: list[complex] = []
+    first, last = complex(turn[0], turn[1]), 0
     for j in harmonics:
         found.append(found[-1] * first ** (j - last) if last else first**j + 0j)
         last = j
@@ -108,7 +109,7 @@ class Demodulator(EverySampleBlock):
     def _despiked(self, newest: float, step: float, x: States) -> float:
         """The sample before the newest, or the median of it and its neighbours if it stands far out."""
         median = min(max(x.newer, min(x.older, newest)), max(x.older, newest))
-        sample = np.where(abs(x.newer - median) > _SPIKE * x.mean_step, median, x.newer)
+        sample = float(np.where(abs(x.newer - median) > _SPIKE * x.mean_step, median, x.newer))
         x.mean_step += (abs(sample - x.older) - x.mean_step) * min(step / _MEMORY, 1)
         x.older, x.newer = sample, newest
         return sample
@@ -117,7 +118,7 @@ class Demodulator(EverySampleBlock):
         gain, doubt = 1.0, self.jitter * math.tau * step
         if self.sensor_range is not None:
             free = max(1 - x.clipped, 2 * step)
-            gain = np.where(x.clipped > 0, free + math.sin(math.pi * free) / math.pi, 1.0)
+            gain = min(free + math.sin(math.pi * free) / math.pi, 1.0)
             # The count of free samples is uncertain by about one, which matters once the clipping is deep.
             doubt += min(x.clipped, 0.5) * 2 * step / free
         x.phasors, x.ready = x.sums * np.array([2.0 if j else 1.0 for j in self.harmonics]) / gain, 1.0

@@ -25,6 +25,7 @@ _CROSSTALK = 0.02  # of a step at one harmonic, which ringing and hysteresis sho
 _LARGE = 0.03  # of the harmonic, for an error or a step
 _MOST_EXTRA_WAIT = 3.0  # turns
 _WEAK = 0.7  # of the guessed response; a weaker answer is looked at twice, as it calls for a large correction
+_FAINT = 0.12  # of the guessed response; well below what a guess that is five times off gives
 _REST = 12  # windows between tries at an actuator that does not answer
 _AGILITIES = (0.15, 0.6, 10.0)  # the least, first and most process noise, over the measurement's
 
@@ -142,7 +143,7 @@ class Tone:
         h.slope = np.where(h.windows >= 1, h.slope + error / self.turns * np.where(fitted, 0.5, 1.0), 0j)
         h.residual = measured - error * np.where(fitted, 1 / 6, 0.0)
         scatter = max(squared(error) / 6 - spread * spread, _FIRST_NOISE**2 * squared(measured))
-        h.noise = np.where(fitted, np.where(h.windows > 2, (h.noise + scatter) / 2, scatter), h.noise)
+        h.noise = np.where(fitted, h.noise + (scatter - h.noise) / min(max(h.windows - 1, 1), 8), h.noise)
         h.windows, h.quietest = h.windows + 1, h.noise
         h.roughness = spread * spread
         h.uncontrolled = (abs(h.residual) + 8 * abs(h.slope)) ** 2  # as it may be by the first correction
@@ -240,7 +241,9 @@ class Tone:
             return
         certainty = squared(h.response) * self.gain**2 / max(h.var_g * self.gain**2, 1e-30)
         answers = squared(h.response) * self.gain**2 > _WEAKEST**2
-        if h.stage == PROBING and not (certainty > _SIGNIFICANT**2) & answers:
+        # A faint answer calls for a huge correction, so it must be far clearer.
+        needed = np.where(abs(h.response) * self.gain < _FAINT, 3, 1) * _SIGNIFICANT
+        if h.stage == PROBING and not (certainty > needed * needed) & answers:
             self._probe(last)
             return
         if not answers:

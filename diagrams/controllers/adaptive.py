@@ -49,7 +49,12 @@ def adaptive(
             every sample is read.
     """
     reject, period = harmonic_numbers("reject", reject), math.tau / positive("omega", omega)
-    options = {"probe": probe, "max_delay": max_delay, "reject": reject, "encoder": encoder}
+    options: dict[str, object] = {
+        "probe": probe,
+        "max_delay": max_delay,
+        "reject": reject,
+        "encoder": encoder,
+    }
     options |= {"sensor_range": sensor_range, "limits": limits, "calibration": calibration}
     canvas, ports = begin("adaptive", omega, gain, encoder, **options)
     add, clock = canvas.add, simulated_clock(canvas, omega, reject[-1], sample_rate)

@@ -11,6 +11,7 @@ from types import MappingProxyType
 from bdsim import BlockDiagram
 from bdsim.components import Block
 
+from ...blocks import StaticPlant
 from ...blocks.base.checks import frequency_like, non_negative, one_of
 from ...diagrams.files import PathLike, whole_file
 from ...diagrams.plants.conversion import as_plant, case_names, plant_cases
@@ -74,7 +75,8 @@ def export_c(
         folder: Where to write; it is made if need be. An earlier export is replaced, but no other file.
         precision: `"float"` or `"double"`.
         name: The files' name, and the prefix of the state's type and of every function.
-        gamma: The γ of the plant 1/(s + γ), for the header's margins. With no plant it states none.
+        gamma: The γ of the plant 1/(s + γ), for the header's margins. With no plant it assumes
+            the static 1/`gain` of the controller's design, and says so.
         plant: In place of `gamma`, as in `SampledController.stability`, or a list of cases.
         delay: The loop's own delay, s, for the result's `stability`. The default is the controller's
             `expected_delay`, or zero.
@@ -136,7 +138,10 @@ def _stability(
 ) -> tuple[list[SampledStability], str]:
     """The loop's stability with each case of the plant, or else why there is none."""
     if gamma is None and plant is None:
-        return [], sampled._not_analysable() or "give the export a plant"
+        if not (gain := sampled._design.get("gain", 0)) > 0 or "rate" in sampled._design:
+            return [], sampled._not_analysable() or "give the export a plant"
+        # The design's `gain` says how strong the plant is, but not how fast.
+        plant = StaticPlant(gain, name=f"ASSUMED from `gain`, with no lag: 1/{gain:.6g}")
     if gamma is not None and plant is not None:
         raise ValueError("give either `gamma`, for the plant 1/(s + gamma), or `plant`, but not both")
     # A wrong argument is refused here. What fails later leaves the C as right as it was.

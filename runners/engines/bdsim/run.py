@@ -11,7 +11,7 @@ from bdsim import blocks as stock
 from ....blocks import Trace
 from ....blocks.base.arrays import Array
 from ....diagrams.internals import clock_of
-from ...system import Source
+from ...system import Law, Opaque, Source
 from ...system.support import compiled_refusal
 from ..guard import DivergenceError, DivergenceGuard
 from ..job import Job
@@ -22,6 +22,7 @@ from .solver import PinnedLSODA
 
 # The solver's errors add up over a run, so each step gets a small share of the accuracy.
 _STEP_SHARE = 0.01
+_UNKNOWN_GAIN = 1e-3  # behind a curve of unknown slope, a state may be this much smaller than its estimate
 _MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one
 _PATIENCE = 10.0  # s of processor time, a few times what the compiled engine needs to start
 
@@ -33,6 +34,8 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
     watched = {name: blocks[pin.path][pin.port] for name, pin in job.pins.items()}
     scales = state_scales(job, parts)
     tolerance = job.accuracy * _STEP_SHARE
+    if any(isinstance(p, Opaque) or (isinstance(p, Law) and not (p.small_signal or p.clock)) for p in parts):
+        scales = {path: sizes * _UNKNOWN_GAIN for path, sizes in scales.items()}
     options = {
         "method": PinnedLSODA,
         "rtol": tolerance,

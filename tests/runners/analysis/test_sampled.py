@@ -148,10 +148,10 @@ def test_where_there_is_no_exact_model_the_report_says_so():
     assert is_stable(closed_loop(sampled.block(), 100, 0.5))
 
 
-def test_the_header_guesses_no_plant(tmp_path):
-    written = export_c(discretize(windowed(1, 100), 10), tmp_path)
-    assert written.stability is None
-    assert written.facts["Stable delay"] == "not computed: give the export a plant"
+def test_without_a_plant_the_header_says_what_it_assumes(tmp_path):
+    written = export_c(discretize(windowed(100 * math.pi, gain=1), 20_000), tmp_path)
+    assert "ASSUMED" in written.facts["Stable delay"]
+    assert written.stability.stable_delay_ratios[0] == pytest.approx((0, 0.29), abs=0.01)
 
 
 def test_refusals():
