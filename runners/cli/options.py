@@ -121,6 +121,21 @@ force_options = _group(
     option("--on-at", type=float, metavar="S", help="When the control is switched on, s.  [default: 0]"),
 )
 
+actuator_options = _group(
+    option(
+        "--resonance", type=float, metavar="HZ", help="Act through a piezo.  [default: 20 × the fundamental]"
+    ),
+    option("--damping", type=float, metavar="Z", help="The piezo's damping ratio.  [default: 0.1]"),
+    option("--hysteresis", type=float, metavar="H", help="Its hysteresis, as a share of --stroke."),
+)
+
+instrument_options = _group(
+    actuator_options,
+    option("--stroke", type=float, metavar="U", help="Its travel from end to end, in units of u."),
+    option("--sensor-bits", type=int, metavar="N", help="Round the reading to 2^N steps of ± its range."),
+    option("--encoder-counts", type=int, metavar="N", help="Read the angle in N counts a turn, wrapped."),
+)
+
 accuracy_option = option(
     "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
 )

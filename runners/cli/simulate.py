@@ -12,6 +12,7 @@ from .options import (
     FILE,
     accuracy_option,
     force_options,
+    instrument_options,
     json_option,
     loop_options,
     plot_option,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 @click.command()
 @loop_options
 @force_options
+@instrument_options
 @click.option(
     "--periods", type=int, default=20, show_default=True, metavar="P", help="The length of the run."
 )

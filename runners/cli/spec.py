@@ -7,12 +7,14 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from . import instrument
 from .plants import Plants
 
 if TYPE_CHECKING:
     from bdsim import BlockDiagram
     from bdsim.components import Block
 
+    from ...blocks import Piezo
     from ..readers import Recording
 
 _EXCLUSIVE = [
@@ -57,6 +59,13 @@ class LoopSpec:
     plants: Plants | None = None
     plant: str | None = None  # the case of `plants` that is in the loop
     margin: float | None = None
+    resonance: float | None = None
+    damping: float | None = None
+    stroke: float | None = None
+    hysteresis: float | None = None
+    sensor_range: float | None = None
+    sensor_bits: int | None = None
+    encoder_counts: int | None = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "LoopSpec":
@@ -191,7 +200,13 @@ class LoopSpec:
             disturbance_at="output" if self.plants else "input",
             on_at=self.on_at,
             noise=Noise(non_negative("noise", self.noise), interval, seed) if self.noise else None,
+            encoder=instrument.encoder(self.encoder, self.encoder_counts),
+            sensor=instrument.sensor(self.sensor_range, self.sensor_bits),
+            actuator=self.build_actuator(),
         )
+
+    def build_actuator(self) -> "Piezo | None":
+        return instrument.piezo(self.fundamental, self.resonance, self.damping, self.stroke, self.hysteresis)
 
     def _force(self) -> "Block":
         from ...blocks import Harmonics, Trace

@@ -16,6 +16,7 @@ from .options import (
     FILE,
     accuracy_option,
     force_options,
+    instrument_options,
     json_option,
     loop_options,
     plot_option,
@@ -28,7 +29,9 @@ if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 _NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio margin"
-_VARIABLE = ("controller", *_NUMBERS.split(), "offset", "speed_ratio", "noise", "noise_seed", "on_at")
+_FORCE = "offset speed_ratio noise noise_seed on_at"
+_INSTRUMENT = "resonance damping stroke hysteresis sensor_range sensor_bits encoder_counts"
+_VARIABLE = ("controller", *_NUMBERS.split(), *_FORCE.split(), *_INSTRUMENT.split())
 _FORMS = "A,B,C or LOW:HIGH:COUNT[:log] or uniform:LOW:HIGH or loguniform:LOW:HIGH or normal:MEAN:SIGMA"
 _MAX_COUNT = 1_000_000
 
@@ -45,6 +48,7 @@ _MAX_COUNT = 1_000_000
 @click.option("--seed", type=int, default=0, show_default=True, help="Decides the random draws.")
 @loop_options
 @force_options
+@instrument_options
 @click.option("--periods", type=int, default=20, show_default=True, metavar="P", help="The length of a run.")
 @click.option("--engine", type=ENGINE, default="compiled", show_default=True)
 @accuracy_option
