@@ -1,5 +1,6 @@
 """`untilt scan`."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click import option
 
-from .options import ENGINE, FILE, json_option, loop_options, plot_option
+from .options import ENGINE, FILE, actuator_options, json_option, loop_options, plot_option
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
 
@@ -16,9 +17,10 @@ if TYPE_CHECKING:
     from ..scanning import Scan
 
 _READING = ("size", "height_unit", "channel", "decimal")
+_READINGS_A_TURN = 512  # for a clocked controller; with fewer, fine detail aliases into its measurements
 _OWN_HELP = {
     "omega": "The spindle's speed in rad/s, in place of --frequency.",
-    "frequency": "The spindle's speed.  [default: 50]",
+    "frequency": "The spindle's nominal speed.  [default: 50]",
     "gamma": "γ of the cantilever 1/(s+γ), rad/s.  [default: 2000 ω]",
 }
 
@@ -35,8 +37,22 @@ _OWN_HELP = {
 )
 @option("--turns", type=int, metavar="N", help="From the centre to the edge.  [default: 1.5 a pixel]")
 @loop_options
-@option("--assumed-gamma", type=float, metavar="G", help="The γ that restores the image.  [default: true]")
-@option("--assumed-delay", type=float, metavar="S", help="The delay that restores it, s.  [default: true]")
+@option("--noise", default="0", metavar="LENGTH", help="The detector's RMS noise, such as 0.3nm.")
+@actuator_options
+@option("--stroke", metavar="LENGTH", help="Its travel from end to end, such as 2um.")
+@option("--speed-ratio", type=float, default=1.0, metavar="R", help="The spindle's true speed over ω.")
+@option("--wander", type=float, default=0.0, metavar="R", help="The RMS share by which that speed strays.")
+@option("--encoder-counts", default=4096, show_default=True, metavar="N", help="The encoder's counts a turn.")
+@option("--seed", default=0, show_default=True, metavar="N", help="Decides the noise and the wander.")
+@option(
+    "--assumed-gamma",
+    type=float,
+    metavar="G",
+    help="The γ that restores the image.  [default: measured by adaptive, else true]",
+)
+@option(
+    "--assumed-delay", type=float, metavar="S", help="The delay that restores it, s.  [default: likewise]"
+)
 @option("--size", metavar="LENGTH", help="The field, such as 10um or '10um x 5um', if MAP states none.")
 @option("--height-unit", metavar="UNIT", help="The unit of the heights, such as nm, if MAP states none.")
 @option("--channel", metavar="NAME", help="MAP's channel: its title, or its number from 1.")
@@ -68,10 +84,15 @@ def command(
     Examples:
       untilt scan --plot scan.png
       untilt scan sample.gwy --tilt 3 --detector-range 200nm --controller windowed -o scan.gsf
+      untilt scan --controller adaptive --encoder angle --delay-ratio 0.6 --speed-ratio 1.01 --noise 0.3nm
     """
     from ..output import save_figure
+    from ..readers import parse_length
     from ..scanning.run import FREQUENCY, GAMMA_OVER_OMEGA, scan
 
+    own = {name: options.pop(name) for name in ("noise", "speed_ratio", "encoder_counts")}
+    if options["stroke"] is not None:
+        options["stroke"] = parse_length("stroke", options["stroke"])
     spec = LoopSpec.take(options)
     if spec.omega is None and spec.frequency is None:
         spec = replace(spec, frequency=FREQUENCY)
@@ -84,11 +105,17 @@ def command(
     surface = _surface(map_file, {name: options.pop(name) for name in _READING})
     check_outputs(spec.plants, plot=plot, MAP=map_file, **images)
 
-    if spec.plants:
+    plant = {"plant": spec.plants.model(None)} if spec.plants else {"gamma": spec.plant_gamma}
+    # The builder knows the ranges of detector and actuator, and tells a controller that can use them.
+    known = {"sensor_range": parse_length("detector_range", options["detector_range"])}
+    known["sample_rate"] = max(_READINGS_A_TURN, 8 * max(spec.reject or (1,))) / spec.period
+    if spec.stroke and not spec.plants:
+        known["limits"] = spec.plant_gamma * spec.stroke / 2
+    options |= plant | own | {"delay": spec.loop_delay, "actuator": spec.build_actuator()}
+    result = scan(surface, spec.build_controller(**known), **options)
+    if spec.plants and math.isnan(result.restored_with.gamma):
         first = next(iter(spec.plants.cases))
         click.echo(f"note: the model of {first} both makes the scan and restores its image", err=True)
-    plant = {"plant": spec.plants.model(None)} if spec.plants else {"gamma": spec.plant_gamma}
-    result = scan(surface, spec.build_controller(), delay=spec.loop_delay, **(options | plant))
     warn_if_unstable(spec.controller, result.loop)
     for path, image in ((output, result.controlled), (uncontrolled_output, result.uncontrolled)):
         if path:
@@ -116,11 +143,14 @@ def _report(result: "Scan") -> dict[str, object]:
     for name in ("uncontrolled", "controlled", "unrestored"):
         image = getattr(result, name)
         report[name] = {"usable_radius": image.usable_radius, "rms_error": image.rms_error}
-    return report
+    values = ("gamma", "delay", "gamma_source", "delay_source")
+    return report | {"restored_with": {name: getattr(result.restored_with, name) for name in values}}
 
 
-# A scan has the experiment's defaults, and always the first-order cantilever.
-command.params = [parameter for parameter in command.params if parameter.name != "static_plant"]
+# A scan has the experiment's defaults, always the first-order cantilever, and its own --detector-range.
+command.params = [
+    parameter for parameter in command.params if parameter.name not in ("static_plant", "sensor_range")
+]
 for _parameter in command.params:
     if isinstance(_parameter, click.Option) and _parameter.name in _OWN_HELP:
         _parameter.help = _OWN_HELP[_parameter.name]

@@ -71,7 +71,7 @@ def command(
         raise ValueError("`csv` holds one run, so it conflicts with `compare`; give one of them")
     check_outputs(spec.plants, plot=plot, csv=csv, trace=spec.trace)
     if cases:
-        controller = spec.build_controller()
+        controller = spec.controller_for_loop()
         loops = {name: replace(spec, plant=name).build_loop(controller) for name in cases}
     else:
         loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}

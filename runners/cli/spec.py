@@ -63,7 +63,6 @@ class LoopSpec:
     damping: float | None = None
     stroke: float | None = None
     hysteresis: float | None = None
-    sensor_range: float | None = None
     sensor_bits: int | None = None
     encoder_counts: int | None = None
 
@@ -137,13 +136,14 @@ class LoopSpec:
             "delay_ratio", 0.15 if self.delay_ratio is None else self.delay_ratio
         )
 
-    def build_controller(self) -> "BlockDiagram":
+    def build_controller(self, **known: float) -> "BlockDiagram":
+        """The chosen controller, with those of the `known` keywords that it takes."""
         from ... import diagrams
         from ...blocks.base.checks import non_negative
 
         build = getattr(diagrams, self.controller)
         accepted = inspect.signature(build).parameters
-        arguments: dict[str, Any] = {}
+        arguments: dict[str, Any] = {name: value for name, value in known.items() if name in accepted}
         for name in (
             "alpha",
             "beta",
@@ -191,7 +191,7 @@ class LoopSpec:
 
         interval, seed = self.period / _NOISE_VALUES_A_PERIOD, whole("noise_seed", self.noise_seed, 0, 2**32)
         return closed_loop(
-            self.build_controller() if controller is None else controller,
+            self.controller_for_loop() if controller is None else controller,
             delay=self.loop_delay,
             disturbance=self._force(),
             plant=self.plants.model(self.plant)
@@ -204,6 +204,12 @@ class LoopSpec:
             sensor=instrument.sensor(self.sensor_range, self.sensor_bits),
             actuator=self.build_actuator(),
         )
+
+    def controller_for_loop(self) -> "BlockDiagram":
+        """In a loop the ranges belong to the sensor and the piezo, and a controller may know of them."""
+        known = {"sensor_range": self.sensor_range, "limits": self.stroke and self.stroke / 2}
+        told = {name: value for name, value in known.items() if value and value > 0}
+        return replace(self, sensor_range=None).build_controller(**told)
 
     def build_actuator(self) -> "Piezo | None":
         return instrument.piezo(self.fundamental, self.resonance, self.damping, self.stroke, self.hysteresis)

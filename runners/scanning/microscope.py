@@ -1,37 +1,88 @@
 """The microscope as a diagram."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from bdsim import BlockDiagram
-from bdsim.blocks import Clip
+from bdsim.components import Block
 
-from ...blocks import Delay, Gain, Junction, Plant
+from ...blocks import Delay, Encoder, Gain, IndexPulse, Junction, Noise, Plant, Sensor
+from ...blocks.base.arrays import Array
 from ...diagrams.canvas import Canvas
-from ...diagrams.loop import place, plant_part
+from ...diagrams.loop import place, plant_part, second_input
+from ...diagrams.netlist import flatten
+from ..engines.job import UNCONTROLLED
+from ..simulation import Simulation, simulate
+from .spindle import Spindle, SpindleReading, recorded_angle
 from .spiral import SpiralHeights
 
+ACCURACY = 1e-3
+# A clocked controller makes u jump. The few samples right beside a jump would take ten times the steps that
+# the image needs, so they may be less accurate, and the step is kept within a sample for the others.
+_ACCURACY_AT_JUMPS = 1e-2
 
-def microscope(
-    heights: SpiralHeights,
-    controller: Any,
-    gamma: float,
-    delay: float,
-    detector_range: float,
-    plant: object = None,
-) -> BlockDiagram:
-    """Wire x = clip(plant·(γ·z + u(t − delay))), u = controller·x, with z the height under the tip.
 
-    With a `plant` of the user's, x = clip(z + lift), where lift = plant·u(t − delay).
-    """
-    loop = Canvas("scan")
-    z = place(loop, "sample", heights, "z", nin=0)
-    if plant is None:
-        drive = loop.add(Junction("++", name="drive"), loop.add(Gain(gamma, r"\gamma", name="contact"), z))
-        tip, driven = loop.add(Plant(gamma, name="plant"), drive), drive[1]
-    else:
-        driven = place(loop, "plant", plant_part(plant), "lift")
-        tip = loop.add(Junction("++", name="tip"), z, driven)
-    x = loop.add(Clip(-detector_range, detector_range, name="detector", onames=["x"]), tip)
-    u = loop.add(place(loop, "controller", controller, "u"), x)
-    loop.connect(loop.add(Delay(delay, name="actuator"), u), driven)
-    return loop
+@dataclass(frozen=True)
+class Microscope:
+    """The instrument as it really is. The arguments of `scan` describe its parts."""
+
+    gamma: float
+    delay: float
+    detector_range: float
+    encoder_counts: int
+    noise: Noise | None
+    actuator: BlockDiagram | Block | None
+    plant: object
+
+    def run(
+        self, heights: SpiralHeights, controller: Any, engine: str, signals: Sequence[str]
+    ) -> tuple[BlockDiagram, Simulation, Array]:
+        """The diagram; x, u and those of `signals` that it has; and each sample's angle by the encoder."""
+        loop, spiral, spindle = self._loop(heights, controller), heights.spiral, heights.spindle
+        named = {*flatten(loop).signals, UNCONTROLLED}
+        run = simulate(
+            loop,
+            spindle.periods_for(spiral.periods),
+            spiral.samples_per_turn,
+            engine=engine,
+            accuracy=_ACCURACY_AT_JUMPS if loop.clocklist else ACCURACY,
+            max_step=spiral.interval if loop.clocklist else None,
+            signals=["x", "u", *(name for name in signals if name in named)],
+            omega=spindle.omega,
+        )
+        return loop, run, recorded_angle(spindle.angle(run.t), self.encoder_counts, spiral.samples_per_turn)
+
+    def _loop(self, heights: SpiralHeights, controller: Any) -> BlockDiagram:
+        """Wire x = clip(tip + noise) and u = controller·x, with z the height under the tip."""
+        loop = Canvas("scan")
+        tip, driven = self._tip(loop, place(loop, "sample", heights, "z", nin=0))
+        if self.noise is not None:
+            tip = loop.add(Junction("++", name="noisy"), tip, place(loop, "noise", self.noise, "n", nin=0))
+        inputs = [loop.add(Sensor(self.detector_range, name="detector", onames=["x"]), tip)]
+        if sensed := second_input(controller):
+            inputs.append(self._encoder(loop, heights.spindle, sensed))
+        u = loop.add(place(loop, "controller", controller, "u", nin=len(inputs)), *inputs)
+        loop.connect(
+            loop.add(Delay(self.delay, name="actuator" if self.actuator is None else "delay"), u), driven
+        )
+        return loop
+
+    def _tip(self, loop: Canvas, z: Any) -> tuple[Any, Any]:
+        """The tip's height, and the port that the delayed u drives."""
+        if self.plant is not None:
+            lift = place(loop, "plant", plant_part(self.plant), "lift")
+            return loop.add(Junction("++", name="tip"), z, lift), lift
+        contact, cantilever = Gain(self.gamma, r"\gamma", name="contact"), Plant(self.gamma, name="plant")
+        if self.actuator is None:
+            drive = loop.add(Junction("++", name="drive"), loop.add(contact, z))
+            return loop.add(cantilever, drive), drive[1]
+        command = loop.add(Gain(1 / self.gamma, r"1/\gamma", name="command"))
+        lift = loop.add(place(loop, "actuator", self.actuator, "lift"), command)
+        return loop.add(cantilever, loop.add(contact, loop.add(Junction("++", name="tip"), z, lift))), command
+
+    def _encoder(self, loop: Canvas, spindle: Spindle, sensed: str) -> Any:
+        encoders = {"angle": Encoder(self.encoder_counts), "index": IndexPulse(), "speed": None}
+        if sensed not in encoders:
+            raise ValueError(f"`controller` has the input {sensed!r}, but a scan gives angle, index or speed")
+        return loop.add(SpindleReading(spindle, encoders[sensed], name="encoder"))

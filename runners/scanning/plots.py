@@ -24,7 +24,7 @@ def plot_scan(scan: Scan, ax: Axes | None) -> Figure:
     if ax is not None:
         _colour_bar(_image(ax, scan, scan.controlled, limits), [ax], "height")
         return root_figure(ax)
-    figure = new_figure(12, 3.3)
+    figure = new_figure(12, 3.5)
     axes = figure.subplots(1, 4)
     _map(axes[0], scan, scan.surface.heights, limits, f"True surface\nRMS {length(scan.surface_rms)}")
     _image(axes[1], scan, scan.uncontrolled, limits)
@@ -34,6 +34,7 @@ def plot_scan(scan: Scan, ax: Axes | None) -> Figure:
     _colour_bar(
         _map(axes[3], scan, scan.controlled.error, (-worst, worst), title, "RdBu_r"), axes[3:], "error"
     )
+    figure.supxlabel(str(scan.restored_with).replace("\n", " "), fontsize="small")
     return figure
 
 

@@ -10,6 +10,7 @@ from bdsim import BlockDiagram
 from ...blocks.base.arrays import Array
 from ...diagrams.files import PathLike
 from ..readers import HeightMap, write_gsf
+from .restoration import Restoration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +24,7 @@ class ScanImage:
     Attributes:
         height_map: The image, less the plane that fits it best inside `usable_radius`.
         error: The image minus the true surface, levelled in the same way.
-        usable_radius: Where the detector first saturates; the scan's radius if it never does.
+        usable_radius: Where the detector or the actuator first saturates; else the scan's radius.
     """
 
     height_map: HeightMap
@@ -53,6 +54,7 @@ class Scan:
         stroke: The actuator's travel, peak to peak.
         turns: The spiral's turns from the centre to the edge.
         loop: The diagram that was simulated, to draw or analyse.
+        restored_with: The gain and delay behind `controlled`, and where they came from.
     """
 
     surface: HeightMap
@@ -63,6 +65,7 @@ class Scan:
     stroke: float
     turns: int
     loop: BlockDiagram
+    restored_with: Restoration
 
     @property
     def surface_rms(self) -> float:
@@ -89,7 +92,7 @@ class Scan:
             share = f"{image.rms_error / self.surface_rms:.1%}" if self.surface_rms else "-"
             radius, error = length(image.usable_radius), length(image.rms_error)
             lines.append(f"{image.height_map.name:26}{radius:>13}{error:>12}{share:>16}")
-        return "\n".join(lines)
+        return "\n".join([*lines, "", str(self.restored_with)])
 
 
 def unit_for(metres: float) -> tuple[float, str]:

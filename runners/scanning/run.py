@@ -6,30 +6,33 @@ from typing import Any
 
 import numpy as np
 from bdsim import BlockDiagram
-from scipy import ndimage
+from bdsim.components import Block
 
-from ...blocks.base.arrays import Array
+from ...blocks import Noise, Piezo
+from ...blocks.base.arrays import Array, Mask
 from ...blocks.base.checks import finite, non_negative, positive, whole
 from ...diagrams import truncated
 from ...diagrams.netlist import flatten
 from ..engines.job import UNCONTROLLED
 from ..readers import HeightMap, parse_length
-from ..simulation import simulate
-from .microscope import microscope
-from .result import Scan, ScanImage
+from .calibration import calibrate, measures_its_plant
+from .disc import Disc
+from .microscope import ACCURACY, Microscope
+from .restoration import ASSUMED, Restoration
+from .result import Scan
 from .sample import grating
-from .spiral import Spiral, SpiralHeights, pixel_centres
+from .spindle import MOST_WANDER, Spindle
+from .spiral import Spiral, SpiralHeights
 
 FREQUENCY = 50.0
 GAMMA_OVER_OMEGA = 2000.0
 MAX_SAMPLES = 40_000_000
 _SAMPLES_A_PIXEL = 1.5
-_ACCURACY = 1e-3
 
 
 def scan(
     surface: HeightMap | None = None,
-    controller: BlockDiagram | None = None,
+    controller: BlockDiagram | Block | None = None,
     *,
     tilt: float = 5.0,
     detector_range: float | str = 300e-9,
@@ -40,22 +43,35 @@ def scan(
     turns: int | None = None,
     engine: str = "compiled",
     plant: object = None,
+    noise: float | str = 0.0,
+    actuator: BlockDiagram | Block | None = None,
+    speed_ratio: float = 1.0,
+    wander: float = 0.0,
+    encoder_counts: int = 4096,
+    seed: int = 0,
 ) -> Scan:
     """Simulate a rotational AFM scan of a tilted sample, with and without control.
 
     Args:
         surface: The sample, from `read_height_map`. The default is `grating()`.
-        controller: Any controller; its ω is the spindle's speed. The default is `truncated` at 50 Hz.
+        controller: Any controller; its ω is the nominal speed. The default is `truncated` at 50 Hz.
         tilt: The angle between the sample's normal and the spindle's axis, in degrees.
         detector_range: The detector reads up to ± this height: metres, or text such as `"300nm"`.
         gamma: The cantilever's γ, rad/s. The default is 2000 ω.
         delay: The actuator's delay, s. The default is 0.15 periods.
-        assumed_gamma: The γ with which the actuator's lift is estimated. The default is the true one.
-        assumed_delay: The delay with which it is estimated, s. The default is the true one.
+        assumed_gamma: The γ with which the actuator's lift is estimated. The default is the controller's
+            own measurement, if it makes one as `adaptive` does, and else the true γ.
+        assumed_delay: The delay with which it is estimated, s, with the same default.
         turns: From the centre to the edge. The default is three for every two pixels.
         engine: `"compiled"`, or `"bdsim"` for a tiny map.
         plant: In place of `gamma`, the path from u to the height, as in `closed_loop`; `delay` then defaults
-            to zero. The image is restored with this same plant, so an error in it does not show.
+            to zero. Unless the controller measures it, this same plant restores the image.
+        noise: The detector's RMS noise: metres, or text such as `"0.3nm"`.
+        actuator: A block such as `Piezo`, from the lift that u asks for to the real one, in metres.
+        speed_ratio: The spindle's mean speed over the nominal one.
+        wander: How far the speed slowly strays from its mean: the RMS, as a share of it.
+        encoder_counts: Counts a turn of the encoder, whose readings place each sample in the image.
+        seed: Decides the noise and the wander.
     """
     surface = grating() if surface is None else surface
     if not isinstance(surface, HeightMap):
@@ -64,66 +80,88 @@ def scan(
         )
     if not abs(finite("tilt", tilt)) < 90:
         raise ValueError(f"`tilt` must be between -90 and 90 degrees, not {tilt:g}")
-    limit = parse_length("detector_range", detector_range)
     omega = 2 * math.pi * FREQUENCY if controller is None else _speed(controller)
     if plant is not None:
-        if controller is None or any(each is not None for each in (gamma, assumed_gamma, assumed_delay)):
+        if controller is None or any(
+            each is not None for each in (gamma, assumed_gamma, assumed_delay, actuator)
+        ):
             raise ValueError(
-                "`plant` needs a `controller`, and takes no `gamma`, `assumed_gamma` or `assumed_delay`"
+                "`plant` needs a `controller`, and takes no `gamma`, `assumed_gamma`, `assumed_delay` or "
+                "other actuator"
             )
         delay = delay or 0.0
-    gamma = GAMMA_OVER_OMEGA * omega if gamma is None else positive("gamma", gamma)
-    delay = 0.15 * 2 * math.pi / omega if delay is None else non_negative("delay", delay)
-    assumed_gamma = gamma if assumed_gamma is None else positive("assumed_gamma", assumed_gamma)
-    assumed_delay = delay if assumed_delay is None else non_negative("assumed_delay", assumed_delay)
-    spiral = _spiral(surface, omega, turns)
-    disc = _Disc(surface, spiral)
-
-    heights = SpiralHeights(surface, spiral, math.tan(math.radians(tilt)))
-    controller = truncated(omega, gamma) if controller is None else controller
-    loop = microscope(heights, controller, gamma, delay, limit, plant)
-    run = simulate(
-        loop,
-        spiral.periods,
-        spiral.samples_per_turn,
-        engine=engine,
-        accuracy=_ACCURACY,
-        signals=("x", "u" if plant is None else "lift", UNCONTROLLED),
+    assumed_gamma = None if assumed_gamma is None else positive("assumed_gamma", assumed_gamma)
+    assumed_delay = None if assumed_delay is None else non_negative("assumed_delay", assumed_delay)
+    spindle = _spindle(omega, speed_ratio, wander, whole("seed", seed, 0, 2**32))
+    spiral = _spiral(surface, spindle, turns)
+    disc = Disc(surface, spiral)
+    microscope = Microscope(
+        gamma=GAMMA_OVER_OMEGA * omega if gamma is None else positive("gamma", gamma),
+        delay=0.15 * 2 * math.pi / omega if delay is None else non_negative("delay", delay),
+        detector_range=parse_length("detector_range", detector_range),
+        encoder_counts=whole("encoder_counts", encoder_counts, 4, 2**32),
+        noise=None if noise in (0, "0") else Noise(parse_length("noise", noise), spiral.interval, seed),
+        actuator=actuator,
+        plant=plant,
     )
 
-    if plant is None:
-        # The lift reaches the detector through the actuator and then the cantilever, which lags by 1/γ.
-        lag = (assumed_delay + 1 / assumed_gamma) / spiral.interval
-        lift, travel = ndimage.shift(run["u"], lag, mode="nearest") / assumed_gamma, run["u"] / gamma
-    else:
-        lift = travel = run["lift"]
-    free, held = (_usable_radius(spiral, run[name], limit) for name in (UNCONTROLLED, "x"))
+    heights = SpiralHeights(surface, spiral, math.tan(math.radians(tilt)), spindle)
+    controller = truncated(omega, microscope.gamma) if controller is None else controller
+    loop, run, angles = microscope.run(heights, controller, engine, [UNCONTROLLED, "lift"])
+    free, held = (
+        _first_radius(spiral, angles, np.abs(x) >= microscope.detector_range * (1 - 1e-9))
+        for x in (run[UNCONTROLLED], run.x)
+    )
+    if isinstance(actuator, Piezo) and actuator.stroke:
+        stopped = np.abs(run.u * (actuator.gain / microscope.gamma)) > actuator.stroke / 2 * (1 + ACCURACY)
+        held = min(held, _first_radius(spiral, angles, stopped))
+
+    measured = None
+    if measures_its_plant(run) and None in (assumed_gamma, assumed_delay):
+        # Half way to saturation the harmonic is large, and leaves room for the probe.
+        measured = calibrate(microscope, controller, heights, min(free, held) / 2, engine)
+    values = _restoration(microscope, measured, assumed_gamma, assumed_delay)
+    lift = run["lift"] if math.isnan(values.gamma) else values.lift(run.u, spiral.interval)
+    travel = run["lift"] if "lift" in run.signals else run.u / microscope.gamma
     return Scan(
         surface=replace(surface, heights=disc.levelled(disc.true_heights, spiral.radius)),
-        uncontrolled=disc.image("Without control", run[UNCONTROLLED], free),
-        controlled=disc.image("With control", run["x"] - lift, held),
-        unrestored=disc.image("With control, unrestored", run["x"], held),
+        uncontrolled=disc.image("Without control", run[UNCONTROLLED], angles, free),
+        controlled=disc.image("With control", run.x - lift, angles, held),
+        unrestored=disc.image("With control, unrestored", run.x, angles, held),
         radius=spiral.radius,
-        stroke=float(np.ptp(travel[spiral.radius_at(run.t) <= spiral.radius])),
+        stroke=float(np.ptp(travel[spiral.radius_at(angles) <= spiral.radius])),
         turns=spiral.turns,
         loop=loop,
+        restored_with=values,
     )
 
 
 def _speed(controller: Any) -> float:
-    omega = flatten(controller).omega if isinstance(controller, BlockDiagram) else None
+    omega = (
+        flatten(controller).omega
+        if isinstance(controller, BlockDiagram)
+        else getattr(controller, "omega", None)
+    )
     if omega is None:
         raise ValueError("`controller` must be a diagram with a block whose omega gives the spindle's speed")
     return omega
 
 
-def _spiral(surface: HeightMap, omega: float, turns: int | None) -> Spiral:
+def _spindle(omega: float, speed_ratio: float, wander: float, seed: int) -> Spindle:
+    if not 0.5 <= finite("speed_ratio", speed_ratio) <= 2:
+        raise ValueError(f"`speed_ratio` must be from 0.5 to 2, not {speed_ratio:g}")
+    if non_negative("wander", wander) > MOST_WANDER:
+        raise ValueError(f"`wander` is a share of the speed, at most {MOST_WANDER}, not {wander:g}")
+    return Spindle(omega * speed_ratio, wander, seed)
+
+
+def _spiral(surface: HeightMap, spindle: Spindle, turns: int | None) -> Spiral:
     rows, columns = surface.heights.shape
     radius = min(surface.x_size, surface.y_size) / 2
     across = _SAMPLES_A_PIXEL * radius * max(columns / surface.x_size, rows / surface.y_size)
     turns = math.ceil(round(across, 6)) if turns is None else whole("turns", turns, 1, 100_000)
-    spiral = Spiral(omega, radius, turns, 100 * math.ceil(2 * math.pi * across / 100))
-    if (samples := spiral.periods * spiral.samples_per_turn) > MAX_SAMPLES:
+    spiral = Spiral(spindle.omega, radius, turns, 100 * math.ceil(2 * math.pi * across / 100))
+    if (samples := spindle.periods_for(spiral.periods) * spiral.samples_per_turn) > MAX_SAMPLES:
         raise ValueError(
             f"{turns:,} turns over this map take {samples:,} samples, past the limit of {MAX_SAMPLES:,}; "
             "lower `turns`, or crop the map"
@@ -131,35 +169,24 @@ def _spiral(surface: HeightMap, omega: float, turns: int | None) -> Spiral:
     return spiral
 
 
-def _usable_radius(spiral: Spiral, readings: Array, limit: float) -> float:
-    saturated = np.flatnonzero(np.abs(readings) >= limit * (1 - 1e-9))
-    radii = spiral.radius_at(saturated * spiral.interval)
+def _restoration(
+    microscope: Microscope, measured: Restoration | None, gamma: float | None, delay: float | None
+) -> Restoration:
+    """Each value is the assumed one, or else the controller's measurement, or else the true one."""
+    if measured:
+        values = measured
+    elif microscope.plant is not None:
+        return Restoration(math.nan, math.nan)
+    else:
+        # The lift reaches the detector through the actuator and then the cantilever, which lags by 1/γ.
+        values = Restoration(microscope.gamma, microscope.delay + 1 / (gamma or microscope.gamma))
+    if gamma is not None:
+        values = replace(values, gamma=gamma, gamma_source=ASSUMED)
+    if delay is not None:
+        values = replace(values, delay=delay + 1 / abs(values.gamma), delay_source=ASSUMED)
+    return values
+
+
+def _first_radius(spiral: Spiral, angles: Array, saturated: Mask) -> float:
+    radii = spiral.radius_at(angles[saturated])
     return float(radii[radii >= 0].min(initial=spiral.radius))
-
-
-class _Disc:
-    """The map's pixels that the spiral covers and that hold a height."""
-
-    def __init__(self, surface: HeightMap, spiral: Spiral) -> None:
-        x, y = pixel_centres(surface)
-        self.inside = (np.hypot(x, y) <= spiral.radius) & ~np.isnan(surface.heights)
-        if np.count_nonzero(self.inside) < 4:
-            raise ValueError("the largest disc that fits in the map holds fewer than 4 heights")
-        self.surface, self.spiral = surface, spiral
-        self.x, self.y, self.true_heights = x[self.inside], y[self.inside], surface.heights[self.inside]
-
-    def image(self, name: str, samples: Array, usable_radius: float) -> ScanImage:
-        heights = self.spiral.unwind(samples, self.x, self.y)
-        height_map = replace(self.surface, heights=self.levelled(heights, usable_radius), name=name)
-        return ScanImage(height_map, self.levelled(heights - self.true_heights, usable_radius), usable_radius)
-
-    def levelled(self, heights: Array, radius: float) -> Array:
-        """The pixels as a matrix, less the plane fitted within `radius` (to all, if too few lie there)."""
-        plane = np.column_stack([np.full_like(self.x, self.spiral.radius), self.x, self.y])
-        near = np.hypot(self.x, self.y) <= radius
-        near |= np.count_nonzero(near) < 12
-        heights = heights - heights[0]  # so that a flat surface comes out as exactly zero
-        matrix = np.full(self.inside.shape, np.nan)
-        matrix[self.inside] = heights - plane @ np.linalg.lstsq(plane[near], heights[near], rcond=None)[0]
-        matrix.flags.writeable = False
-        return matrix

@@ -9,7 +9,9 @@ from bdsim.components import SourceBlock
 from scipy import ndimage
 
 from ...blocks.base.arrays import Array
+from ...diagrams.internals import unwired_copy
 from ..readers import HeightMap
+from .spindle import Spindle
 
 MARGIN = 4
 """Turns before the centre and past the edge, and samples at the seam, for the splines to rest on."""
@@ -24,7 +26,10 @@ def pixel_centres(surface: HeightMap) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Spiral:
-    """An Archimedean spiral that takes `turns` turns from the centre to `radius`, at `omega` rad/s."""
+    """An Archimedean spiral that takes `turns` turns from the centre to `radius`, at a mean `omega`.
+
+    The radial feed is geared to the spindle, so the path does not depend on the speed.
+    """
 
     omega: float
     radius: float
@@ -39,12 +44,19 @@ class Spiral:
     def interval(self) -> float:
         return 2 * math.pi / self.omega / self.samples_per_turn
 
-    def radius_at(self, t: Any) -> Any:
-        """The tip's distance from the axis; negative while it runs in towards the centre."""
-        return self.radius / self.turns * (self.omega * t / (2 * math.pi) - MARGIN)
+    def radius_at(self, angle: Any) -> Any:
+        """The tip's distance from the axis at the spindle's angle; negative until the centre."""
+        return self.radius / self.turns * (angle / (2 * math.pi) - MARGIN)
+
+    def at_even_angles(self, samples: Array, angles: Array) -> Array:
+        """Samples that were taken at these angles, resampled to `samples_per_turn` in each turn."""
+        even = np.arange(self.periods * self.samples_per_turn + 1) * (math.tau / self.samples_per_turn)
+        return ndimage.map_coordinates(
+            samples, [np.interp(even, angles, np.arange(len(angles)))], mode="nearest"
+        )
 
     def unwind(self, samples: Array, x: Array, y: Array) -> Array:
-        """Interpolate a whole run's samples at points, by cubic splines along and across the turns."""
+        """Interpolate samples at even angles to points, by cubic splines along and across the turns."""
         count = self.samples_per_turn
         # Each row is one turn, with the ends of its neighbours, so the spline has no seam.
         padded = np.pad(samples, 2 * MARGIN, mode="edge")
@@ -54,27 +66,48 @@ class Spiral:
         return ndimage.map_coordinates(rows, [turn, angle * count + 2 * MARGIN], mode="nearest")
 
 
+class Ring(Spiral):
+    """The same turns with the radial feed stopped at `radius`."""
+
+    def radius_at(self, angle: Any) -> Any:
+        return np.full_like(angle, self.radius)
+
+
 class SpiralHeights(SourceBlock):
-    """The height under the tip, in metres: a cubic spline through the map, plus slope·r·cos ωt.
+    """The height under the tip, in metres: a cubic spline through the map, plus slope·r·cos θ.
 
     The map's mean is the detector's zero. The tip lands smoothly in the first half turn.
     """
 
     nout = 1
 
-    def __init__(self, surface: HeightMap, spiral: Spiral, slope: float, **blockargs: Any) -> None:
+    def __init__(
+        self,
+        surface: HeightMap,
+        spiral: Spiral,
+        slope: float,
+        spindle: Spindle | None = None,
+        **blockargs: Any,
+    ) -> None:
         heights = surface.heights - np.nanmean(surface.heights)
         if (missing := np.isnan(heights)).any():
             nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
             heights = heights[tuple(nearest)]
         self._spline = ndimage.spline_filter(heights, mode="reflect")
         self._size = surface.x_size, surface.y_size
-        self.spiral, self.slope = spiral, slope
+        self.spiral, self.slope, self.spindle = spiral, slope, spindle or Spindle(spiral.omega)
         self.omega, self.interval = spiral.omega, spiral.interval
         super().__init__(**blockargs)
 
+    def on_ring(self, radius: float, turns: int) -> "SpiralHeights":
+        """The same sample, with the tip kept at one radius."""
+        twin = unwired_copy(self)
+        twin.spiral = Ring(self.omega, radius, turns - 2 * MARGIN, self.spiral.samples_per_turn)
+        return twin
+
     def signal(self, t: Array) -> Array:
-        radius, angle = self.spiral.radius_at(np.ravel(t)), self.omega * np.ravel(t)
+        angle = self.spindle.angle(np.ravel(t))
+        radius = self.spiral.radius_at(angle)
         x, y = radius * np.cos(angle), radius * np.sin(angle)
         rows, columns = self._spline.shape
         at = [(0.5 - y / self._size[1]) * rows - 0.5, (0.5 + x / self._size[0]) * columns - 0.5]

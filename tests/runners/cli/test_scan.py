@@ -43,6 +43,8 @@ def test_an_unstable_loop_gets_a_warning(saddle):
         (["--tilt", 100], "--tilt"),
         (["--detector-range", "3V"], "--detector-range"),
         (["--size", "10um"], "--size"),
+        (["--noise", "3V"], "--noise"),
+        (["--stroke", "0"], "--stroke"),
         (["--frequency", 50, "--omega", 3], "--omega"),
         (["-o", "image.txt"], "--output"),
         (["absent.gwy"], "absent.gwy"),
@@ -56,3 +58,16 @@ def test_a_matrix_needs_its_units_and_is_never_overwritten(saddle):
     assert "--height-unit" in run("scan", saddle).refusal
     named_as_gsf = saddle.rename(saddle.with_suffix(".gsf"))
     assert "two files" in run("scan", named_as_gsf, *GIVEN, "-o", named_as_gsf).refusal
+
+
+def test_an_imperfect_instrument_and_what_restored_its_image(saddle):
+    instrument = "--delay-ratio 0.6 --speed-ratio 1.01 --wander 0.002 --noise 0.3nm --stroke 0.7um --turns 80"
+    options = f"--controller adaptive --encoder angle --gain 2e5 {instrument} --json"
+    report = run("scan", saddle, *GIVEN, *options.split()).json
+    assert report["restored_with"]["gamma_source"] == "measured"
+    assert report["restored_with"]["delay"] == pytest.approx(0.012, rel=0.02)
+    assert report["stroke"] == pytest.approx(0.7e-6, rel=0.03)
+    assert (
+        report["controlled"]["usable_radius"] == 5e-6
+    )  # told its limits, it leaves the rest to the detector
+    assert 0.2e-9 < report["controlled"]["rms_error"] < 1e-9

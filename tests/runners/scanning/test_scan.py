@@ -6,35 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import outside_data
+from support.surfaces import GAMMA, OMEGA, RADIUS, first_harmonic_only, hills, share, surface
 from untilt import diagrams
 from untilt.runners.output import new_figure
-from untilt.runners.readers import HeightMap, read_height_map
+from untilt.runners.readers import read_height_map
 from untilt.runners.scanning import grating, scan
 from untilt.runners.scanning.spiral import Spiral, SpiralHeights, pixel_centres
-
-OMEGA = 2 * math.pi * 50
-GAMMA = 2000 * OMEGA
-RADIUS = 5e-6
-
-
-def surface(height, shape=(48, 48), size=(1e-5, 1e-5)):
-    """A map of height(x, y) in nm, with x and y in µm from the middle."""
-    rows, columns = shape
-    x = (np.arange(columns) - (columns - 1) / 2) * size[0] / columns
-    y = ((rows - 1) / 2 - np.arange(rows)) * size[1] / rows
-    return HeightMap(1e-9 * height(*np.meshgrid(1e6 * x, 1e6 * y)), *size)
-
-
-def hills(x, y):
-    return 30 * np.sin(0.9 * x + 1) * np.cos(0.6 * y + 0.3)
-
-
-def first_harmonic_only(x, y):
-    return 0.5 * x * (x**2 + y**2)
-
-
-def share(result, image="controlled"):
-    return getattr(result, image).rms_error / result.surface_rms
 
 
 @given(st.integers(30, 60), st.integers(30, 60), st.floats(0.7, 1.4), st.floats(-0.2, 0.2))
@@ -151,6 +128,12 @@ def test_plots_have_scale_and_colour_bars():
         {"turns": 0},
         {"turns": 100_000},
         {"engine": "fast"},
+        {"noise": "-1nm"},
+        {"speed_ratio": 3},
+        {"wander": 0.5},
+        {"encoder_counts": 1},
+        {"seed": -1},
+        {"actuator": "piezo"},
     ],
     ids=str,
 )
