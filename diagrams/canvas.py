@@ -5,9 +5,10 @@ from typing import Any
 
 from bdsim import BDSim, BlockDiagram
 from bdsim.blocks import SubSystem
-from bdsim.components import Clock
+from bdsim.components import Block, Clock
 
 from .internals import clock_of, library_class, owner, set_library, unwired_copy
+from .systems import linear_block
 
 
 class _Runtime(BDSim):
@@ -16,6 +17,9 @@ class _Runtime(BDSim):
     def __init__(self) -> None:
         super().__init__(banner=False, load=False, sysargs=False, graphics=False, progress=False, quiet=True)
         set_library(self, stocked=False)
+
+    def blockdiagram(self, name: str | None = None) -> "Canvas":
+        return Canvas(name)  # for the inside of a PID; bdsim's own diagram holds functions that do not pickle
 
     def __reduce__(self) -> tuple[Any, ...]:
         return runtime, ()  # it holds thread-local state, and nothing of a diagram's
@@ -47,8 +51,15 @@ class Canvas(BlockDiagram):
         self.design: dict[str, Any] = {}
         self._clock_copies: dict[Any, Any] = {}
 
-    def add(self, block: Any, *inputs: Any) -> Any:
-        """Add a block, wire `inputs` to its first ports, and return it."""
+    def add(self, block: Any, *inputs: Any, **blockargs: Any) -> Any:
+        """Add a block, wire `inputs` to its first ports, and return it.
+
+        A python-control or SciPy system becomes a block, which takes bdsim's keywords, such as `name`.
+        """
+        if not isinstance(block, Block):
+            block = linear_block(block, **blockargs)
+        elif blockargs:
+            raise ValueError(f"give `{next(iter(blockargs))}` to the block itself, not to `add`")
         if len(inputs) > block.nin:
             raise ValueError(f"{type(block).__name__} has {block.nin} input(s), but {len(inputs)} were given")
         if owner(block) is None:
@@ -66,6 +77,15 @@ class Canvas(BlockDiagram):
             clock.bd = self
             self.clocklist.append(clock)
 
+    def _repr_png_(self) -> bytes | None:
+        """Jupyter shows the picture; or the usual text, if the diagram cannot be drawn."""
+        from .drawing import draw
+
+        try:
+            return draw(self)._repr_png_()  # type: ignore[attr-defined]
+        except ValueError:
+            return None
+
     def add_copy(self, block: Any, name: str) -> Any:
         """Add an unwired copy of a block. A sampled block gets this diagram's copy of its clock."""
         clock = clock_of(block)
@@ -75,7 +95,7 @@ class Canvas(BlockDiagram):
 
     def copy_of_clock(self, clock: Clock) -> Clock:
         if clock not in self._clock_copies:
-            self._clock_copies[clock] = self.clock(clock.T, offset=clock.offset)
+            self._clock_copies[clock] = self.clock(clock.T, offset=clock.offset, name=clock.name)
         return self._clock_copies[clock]
 
     def add_subsystem(self, diagram: BlockDiagram, *inputs: Any, **blockargs: Any) -> Any:

@@ -27,7 +27,7 @@ from .readers import (
     write_gsf,
 )
 from .scanning import Scan, ScanImage, grating, scan
-from .simulation import Comparison, DivergenceError, HarmonicTable, Simulation, compare, simulate
+from .simulation import Comparison, DivergenceError, HarmonicTable, Simulation, StepMetrics, compare, simulate
 from .sweeping import Sweep, SweepInterrupted, sweep
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "ScanImage",
     "Simulation",
     "StabilityMap",
+    "StepMetrics",
     "Sweep",
     "SweepInterrupted",
     "Tuning",

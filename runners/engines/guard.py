@@ -20,14 +20,15 @@ _LARGEST = 1e100  # its square is still a number
 class DivergenceError(RuntimeError):
     """The loop's signals grew without bound, and the run was stopped."""
 
-    def __init__(self, t: float, omega: float) -> None:
+    def __init__(self, t: float, omega: float | None) -> None:
         super().__init__(t, omega)
 
     def __str__(self) -> str:
         t, omega = self.args
+        period = f" (period {math.ceil(t * omega / (2 * math.pi))})" if omega else ""
         return (
-            f"the loop diverges: its signals had grown a millionfold by t = {t:.4g} s "
-            f"(period {math.ceil(t * omega / (2 * math.pi))}); check the delay and the gain"
+            f"the loop diverges: its signals had grown a millionfold by t = {t:.4g} s{period}; "
+            "check the delay and the gain"
         )
 
 
@@ -79,7 +80,7 @@ class DivergenceGuard:
                     f"the signal {name} is NaN by t = {times[at]:.4g} s; check the blocks for an invalid "
                     "operation, or for a value outside a table"
                 )
-            raise DivergenceError(times[at], self._job.omega)
+            raise DivergenceError(times[at], None if self._job.by_time else self._job.omega)
 
     def _limit(self, name: str, times: Array, sizes: Array) -> float:
         until = self._learns_until.setdefault(name, times[np.argmax(sizes != 0)] + 2 * self._job.period)

@@ -19,14 +19,14 @@ _SAMPLES_A_TICK = 16
 
 @dataclass(frozen=True)
 class Job:
-    """An engine yields, in chunks, one array for each of `pins`: `periods`·`grid` + 1 samples from t = 0.
+    """An engine yields, in chunks, one array for each of `pins`: `samples` of them from t = 0.
 
     Attributes:
         system: The parts that the pins depend on.
         pins: The signals to record, by name.
         checked: The names whose error must meet `accuracy`.
-        omega: The fundamental, rad/s.
-        periods: The length of the run.
+        omega: The fundamental, rad/s; in a run `by_time`, only a rate that suits the grid.
+        periods: The length of the run; whole unless it is `by_time`.
         grid: Samples a period.
         accuracy: The error allowed, relative to a signal's peak.
         progress: Whether a long run may show a progress bar.
@@ -37,11 +37,12 @@ class Job:
     pins: dict[str, Pin]
     checked: tuple[str, ...]
     omega: float
-    periods: int
+    periods: float
     grid: int
     accuracy: float
     progress: bool = True
     max_step: float = math.inf
+    by_time: bool = False
 
     @cached_property
     def recorded(self) -> list[int]:
@@ -71,11 +72,23 @@ class Job:
         return not others and all(law.equations.linear_form() for law in laws)
 
     def progress_bar(self) -> Any:
-        """A bar that counts periods."""
-        bar = progress_bar(self.periods, "periods")
+        """A bar that `show_progress` moves."""
+        bar = (
+            progress_bar(self.samples - 1, "samples")
+            if self.by_time
+            else progress_bar(self.periods, "periods")
+        )
         if not self.progress:
             bar.close()
         return bar
+
+    def show_progress(self, bar: Any, t: float) -> None:
+        if (done := int(t / (self.interval if self.by_time else self.period) + 1e-6)) > bar.n:
+            bar.update(done - bar.n)
+
+    @property
+    def samples(self) -> int:
+        return math.floor(self.periods * self.grid + 1e-6) + 1
 
     @property
     def period(self) -> float:

@@ -13,11 +13,13 @@ from ...diagrams.internals import unwired_copy
 from ..system import Lag, LinearModel, Part, Source, VaryingLag, linear_model
 from .job import Job
 
+_RATES_A_RUN = 10  # with no fundamental, signals are taken to swing about this often in a run
+
 
 def state_scales(job: Job, parts: Sequence[Part]) -> dict[str, Array]:
     """For each block with continuous states, their sizes in the damped response to sources and x0."""
     model = linear_model(parts)
-    states, signals = _response(model, job, [job.omega])
+    states, signals = _response(model, job, [job.omega * (_RATES_A_RUN if job.by_time else 1)])
     states = np.maximum(states, np.abs(model.x0))
     known = np.concatenate([states, signals[job.recorded]])
     fallback = known[known > 0].min() if known.any() else 1.0

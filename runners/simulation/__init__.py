@@ -5,5 +5,14 @@ from .comparison import Comparison, compare
 from .harmonics import HarmonicTable
 from .result import Simulation
 from .run import simulate
+from .steps import StepMetrics
 
-__all__ = ["Comparison", "DivergenceError", "HarmonicTable", "Simulation", "compare", "simulate"]
+__all__ = [
+    "Comparison",
+    "DivergenceError",
+    "HarmonicTable",
+    "Simulation",
+    "StepMetrics",
+    "compare",
+    "simulate",
+]

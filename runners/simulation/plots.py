@@ -1,6 +1,6 @@
 """Plots of one run or several."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,23 +16,19 @@ from .result import Simulation
 Runs = Mapping[str, Simulation]
 _TITLES = {"x": "output x", "u": "control u"}
 _DEEPEST_DB = 320  # double precision ends here
+_MOST_PANELS = 12  # more signals share one
 _MARKERS = "os^Dv"
 
 
 def plot_runs(runs: Runs, ax: Any) -> Figure:
     first = next(iter(runs.values()))
-    if first.table is None:
-        panels = [_all_signals]
-    else:
-        panels = (
-            [_output] * ("x" in first.signals) + [_control] * ("u" in first.signals) + [_decay, _spectrum]
-        )
+    panels = [_output] * ("x" in first.signals) + [_control] * ("u" in first.signals) + [_decay, _spectrum]
     if ax is not None:
         panels[0](ax, runs)
         return ax.figure.figure
     figure = new_figure(9, 2.2 * max(len(panels) - 1, 2))
     mosaic: Any = [[panel, panel] for panel in panels if panel not in (_decay, _spectrum)]
-    axes = figure.subplot_mosaic(mosaic + [[_decay, _spectrum]] * (_decay in panels))
+    axes = figure.subplot_mosaic([*mosaic, [_decay, _spectrum]])
     for panel, panel_ax in axes.items():
         panel(panel_ax, runs)
     return figure
@@ -47,13 +43,31 @@ def _legend_above(ax: Axes) -> None:
     )
 
 
-def _all_signals(ax: Axes, runs: Runs) -> None:
-    for title, run in runs.items():
-        for name, values in run.signals.items():
-            label = plain(name if len(runs) == 1 else f"{title}: {name}")
-            ax.plot(run.t, values, lw=1, label=label, **series(len(ax.lines)))
-    ax.set(xlabel="time t (s)")
-    _legend_above(ax)
+def plot_signals(run: Simulation, panels: Sequence[str | Sequence[str]], ax: Axes | None) -> Figure:
+    groups = [[names] if isinstance(names, str) else list(names) for names in panels]
+    if not groups or not all(groups):
+        raise ValueError("there is no signal to plot")
+    if ax is not None or len(groups) > _MOST_PANELS:
+        groups = [[name for names in groups for name in names]]
+    axes = (
+        [ax]
+        if ax
+        else new_figure(9, 1.2 + 1.5 * max(len(groups), 2)).subplots(len(groups), sharex=True, squeeze=False)[
+            :, 0
+        ]
+    )
+    for panel, names in zip(axes, groups, strict=True):
+        for name in names:
+            for i, values in enumerate(run[name].reshape(len(run.t), -1).T):
+                label = plain(f"{name}[{i}]" if run[name].ndim > 1 else name)
+                panel.plot(run.t, values, lw=1, label=label, **series(len(panel.lines)))
+        panel.set(ylabel=plain(", ".join(names)) if len(names) <= 3 else "")
+        panel.margins(x=0)
+        panel.grid(alpha=0.3)
+        if len(panel.lines) > 1 or ax:
+            _legend_above(panel)
+    axes[-1].set(xlabel="time t (s)")
+    return axes[-1].figure.figure
 
 
 def _against_time(ax: Axes, runs: Runs, signal: str) -> None:

@@ -1,20 +1,23 @@
 """The result of a run."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...blocks.base.arrays import Array
+from ...blocks.base.checks import finite, positive
 from ...diagrams.files import PathLike
 from ..output import write_csv
 from .harmonics import HarmonicTable
+from .steps import StepMetrics, step_metrics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,16 +27,18 @@ class Simulation:
     Attributes:
         t: The times, s.
         signals: The samples of each signal that was kept, by name.
-        omega: The fundamental, rad/s.
-        table: The harmonics of x, or None if the diagram does not name the signals x and u.
+        omega: The fundamental, rad/s; None if the diagram has none.
+        table: The harmonics of x; None without a fundamental, a whole period, and the signals x and u.
         findings: What the controller had measured by the end, such as `plant_gain` or `speed`.
+        step_times: When the diagram's `STEP` blocks act, s.
     """
 
     t: Array
     signals: Mapping[str, Array]
-    omega: float
+    omega: float | None
     table: HarmonicTable | None
     findings: Mapping[str, float] = field(default_factory=dict)
+    step_times: tuple[float, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.signals:
@@ -46,18 +51,28 @@ class Simulation:
         return self.signals[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulation, (self.t, dict(self.signals), self.omega, self.table, dict(self.findings))
+        return Simulation, (
+            self.t,
+            dict(self.signals),
+            self.omega,
+            self.table,
+            dict(self.findings),
+            self.step_times,
+        )
 
     @property
     def frequency(self) -> float:
-        """The fundamental, Hz."""
-        return self.omega / (2 * math.pi)
+        """The fundamental, Hz; NaN if the diagram has none."""
+        return (self.omega or math.nan) / (2 * math.pi)
 
     @property
     def harmonics(self) -> HarmonicTable:
         """The table of harmonics; an error if there is none."""
         if self.table is None:
-            raise ValueError("there is no table of harmonics: the diagram must name the signals x and u")
+            raise ValueError(
+                "there is no table of harmonics: the diagram must name the signals x and u, have a "
+                "fundamental, and run for a period or more"
+            )
         return self.table
 
     @property
@@ -83,22 +98,66 @@ class Simulation:
         present = [j for j in table.rejected if not np.isnan(table.ratio[j])]
         return float(table.settling_time[present].max()) if present else math.nan
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot x, u and the harmonics; on a given `ax`, the first of these alone."""
-        from .plots import plot_runs
+    def step_metrics(
+        self, name: str, *, start: float | None = None, final: float | None = None, band: float = 0.02
+    ) -> StepMetrics:
+        """The rise time, overshoot and settling time of a signal, from one step to the next or to the end.
 
+        Args:
+            name: The signal.
+            start: The time of the step, s. The default is that of the first `STEP` block, or else zero.
+            final: The value that the signal goes to. The default is its last.
+            band: How near to `final` counts as settled, as a share of the change.
+        """
+        steps = [t for t in self.step_times if t < self.t[-1]]
+        start = max(min(steps, default=0.0), 0.0) if start is None else finite("start", start)
+        slack = 1e-9 * self.t[-1]
+        end = min((t for t in steps if t > start + slack), default=math.inf)
+        within, y = (self.t >= start - slack) & (self.t < end - slack), self[name]
+        if y.ndim > 1 or start < 0 or within.sum() < 3:
+            raise ValueError(f"{name} must be a scalar, with three samples or more from t = {start:g} s on")
+        before = y[self.t < start - slack]
+        # A signal that jumps with the step, as a control does, has left its old value by then.
+        jumps = len(before) > 1 and abs(before[-1] - before[-2]) < 1e-3 * abs(y[within][0] - before[-1])
+        initial = float(before[-1] if jumps else np.interp(start, self.t, y))
+        final = None if final is None else finite("final", final)
+        return step_metrics(self.t[within] - start, y[within], initial, final, positive("band", band))
+
+    def plot(self, *signals: "str | Sequence[str] | Axes | None", ax: "Axes | None" = None) -> "Figure":
+        """Stack signals against time, one panel for each name or tuple of names; on an `ax`, together.
+
+        With no names it shows every signal or, if there is a table, x, u and the harmonics.
+        """
+        from .plots import plot_runs, plot_signals
+
+        if len(signals) == 1 and not isinstance(signals[0], str | Sequence):
+            ax, signals = signals[0] or ax, ()
+        if len(signals) == 1 and isinstance(signals[0], list):
+            signals = tuple(signals[0])
+        if signals or self.table is None:
+            return plot_signals(self, signals or tuple(self.signals), ax)  # type: ignore[arg-type]
         return plot_runs({"controlled": self}, ax)
+
+    def to_pandas(self) -> "DataFrame":
+        """The signals as the columns of a table, with t as its index."""
+        try:
+            from pandas import DataFrame, Index
+        except ImportError:
+            raise ImportError("`to_pandas` needs pandas; run: pip install pandas") from None
+        return DataFrame(dict(self.columns()), Index(self.t, name="t"))
+
+    def columns(self) -> list[tuple[str, Array]]:
+        """Each scalar signal, and each entry of the others as name[i]."""
+        return [
+            (f"{name}[{i}]" if values.ndim > 1 else name, row)
+            for name, values in self.signals.items()
+            for i, row in enumerate(values.reshape(len(values), -1).T)
+        ]
 
     def to_csv(self, path: PathLike) -> None:
         """Write t and every signal, with a header; without signals, each period's harmonic amplitudes."""
         if self.signals:
-            columns = [("t", self.t)]
-            for name, values in self.signals.items():
-                if values.ndim > 1:
-                    entries = values.reshape(len(values), -1).T
-                    columns += [(f"{name}[{i}]", row) for i, row in enumerate(entries)]
-                else:
-                    columns.append((name, values))
+            columns = [("t", self.t), *self.columns()]
         else:
             amplitudes = np.abs(self.harmonics.controlled).T
             columns = [("t", self.harmonics.ends), *((f"harmonic_{j}", a) for j, a in enumerate(amplitudes))]
@@ -109,7 +168,7 @@ class Simulation:
 
     def __str__(self) -> str:
         if self.table is None:
-            return repr(self)
+            return self._summary()
         headline = f"{len(self.table.ends):,} periods at {self.frequency:.6g} Hz: {self._verdict()}"
         warning = "\nThe loop diverges: x is still growing at the end." if self.table.growing else ""
         if self.table.irregular and not math.isnan(self.rejection_db):
@@ -125,6 +184,13 @@ class Simulation:
                 f"{name} {value:.6g}" for name, value in self.findings.items()
             )
         return f"{headline}{warning}\n\n{self.table}"
+
+    def _summary(self) -> str:
+        rows: list[tuple[str, ...]] = [("signal", "least", "greatest", "last")]
+        rows += [(name, *(f"{v:z.6g}" for v in (y.min(), y.max(), y[-1]))) for name, y in self.columns()]
+        width = max(len(row[0]) for row in rows)
+        lines = [f"{name:{width}}" + "".join(f"{cell:>14}" for cell in cells) for name, *cells in rows]
+        return "\n".join([f"{len(self.t):,} samples over {self.t.max(initial=0):.6g} s", "", *lines])
 
     def _verdict(self) -> str:
         rejected, decibels = self.harmonics.rejected, self.rejection_db

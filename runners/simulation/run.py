@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from bdsim import BlockDiagram
+from bdsim.blocks import Step
 
 from ...blocks import SwitchOn
 from ...blocks.base.arrays import Array
@@ -18,17 +20,24 @@ from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid
 from ..system import lower
 from .harmonics import HarmonicMeter
 from .result import Simulation
-from .selection import checked_system, needed, twin_interferes, with_uncontrolled_twin, without_control
+from .selection import (
+    checked_system,
+    needed,
+    twin_interferes,
+    with_scoped_signals,
+    with_uncontrolled_twin,
+    without_control,
+)
+from .span import MAX_PERIODS, span_of
 
-MAX_PERIODS = {"bdsim": 10_000, "compiled": 10_000_000}
 MAX_VALUES = 200_000_000
 MAX_STEPS = 10_000_000_000
 
 
 def simulate(
     loop: BlockDiagram,
-    periods: int = 20,
-    samples_per_period: int = 200,
+    periods: int | None = None,
+    samples_per_period: int | None = None,
     *,
     engine: str = "bdsim",
     accuracy: float = 1e-5,
@@ -38,16 +47,19 @@ def simulate(
     omega: float | None = None,
     progress: bool = True,
     max_step: float | None = None,
+    duration: float | None = None,
+    dt: float | None = None,
 ) -> Simulation:
     """Run a diagram from t = 0 and return its signals on a uniform grid. The diagram is not changed.
 
-    Scopes and printers are left out; an `EVENT` acts, and a `STOP` ends the run. A diagram that names the
-    signals `x` and `u`, as `closed_loop` does, also gets `x_uncontrolled` and a table of harmonics.
+    Scopes do not open, but their inputs are recorded; an `EVENT` acts, and a `STOP` ends the run. A diagram
+    with a fundamental and the signals `x` and `u`, as from `closed_loop`, also gets
+    `x_uncontrolled` and a table of harmonics.
 
     Args:
         loop: Any diagram without open ports, compiled or not.
-        periods: The length of the run.
-        samples_per_period: The output grid. It does not affect the accuracy.
+        periods: The length of the run. The default is 20.
+        samples_per_period: The output grid, by default 200. It does not affect the accuracy.
         engine: `"bdsim"` runs any block; `"compiled"` is far faster.
         accuracy: The error allowed, relative to a signal's peak.
         signals: Names of the signals or blocks to keep. The default is every named signal; `()` keeps only
@@ -57,43 +69,69 @@ def simulate(
         omega: The fundamental in rad/s, when no block has one.
         progress: Whether a long run shows a progress bar on a terminal.
         max_step: The longest step that an engine may take, s. Give it for a pulse that a function makes.
+        duration: The length of the run in seconds, in place of `periods`. It needs no fundamental.
+        dt: The time between samples, s, in place of `samples_per_period`. The last is at or before the end.
 
     Raises:
         DivergenceError: The signals grew a millionfold.
     """
     check_options(engine, periods, samples_per_period, harmonics, accuracy)
-    diagram = flatten(loop)
-    netlist = _runnable(diagram)
+    diagram = with_scoped_signals(flatten(loop))
+    omega = diagram.omega if omega is None else omega
+    omega = None if omega is None else frequency_like("omega", omega)
+    netlist = _runnable(diagram, periodic=omega is not None)
+    span = span_of(omega, periods, samples_per_period, duration, dt, engine)
     rejected = _rejected(netlist)
-    samples_per_period, harmonics = int(samples_per_period), max(int(harmonics), *rejected)
-    if omega is None and netlist.omega is None:
-        raise ValueError("no block of the diagram has a fundamental; give `omega`, which sets the period")
-    omega = frequency_like("omega", netlist.omega if omega is None else omega)
+    harmonics, table = max(int(harmonics), *rejected), None
 
     measured = ["x", UNCONTROLLED] if UNCONTROLLED in netlist.signals else []
+    if omega and measured and not span.aligned:
+        # The table needs a grid that divides the period, so it has a run of its own.
+        if whole_periods := math.floor(span.periods * omega / span.omega + 1e-9):
+            options: dict[str, Any] = {
+                "engine": engine,
+                "accuracy": accuracy,
+                "progress": progress,
+                "max_step": max_step,
+            }
+            table = simulate(
+                loop, whole_periods, signals=(), harmonics=harmonics, omega=omega, **options
+            ).table
+        measured, signals = [], ["x"] if signals is not None and not len(signals) else signals
     kept = _kept_names(netlist, signals)
     reported = _reported_names(netlist)
     pins = {name: netlist.find(name) for name in [*kept, *measured, *reported]}
     if not pins:
-        raise ValueError("nothing to record: name a signal with onames=[...], or list blocks in `signals`")
-    checked = [name for name in pins if signals is not None or not measured or name in ("x", "u")]
+        raise ValueError(
+            "nothing to record: name a signal with onames=[...], wire it to a SCOPE, or give `signals`"
+        )
+    checked = [name for name in pins if signals is not None or UNCONTROLLED not in pins or name in ("x", "u")]
     checked = [name for name in checked if name in kept or name not in reported] or checked
     netlist = needed(netlist, list(pins.values()), engine)
-    grid = (
-        table_grid(netlist, omega, periods, samples_per_period, harmonics) if measured else samples_per_period
-    )
+    grid = table_grid(netlist, span.omega, int(span.periods), span.grid, harmonics) if measured else span.grid
     longest = math.inf if max_step is None else positive("max_step", max_step)
-    if periods * math.tau / omega / longest > MAX_STEPS:
+    if span.periods * math.tau / span.omega / longest > MAX_STEPS:
         raise ValueError(f"`max_step` = {longest:g} s would take over {MAX_STEPS:,} steps; raise it")
     system = checked_system(netlist, pins)
-    job = Job(system, pins, tuple(checked), omega, int(periods), grid, float(accuracy), progress, longest)
+    job = Job(
+        system,
+        pins,
+        tuple(checked),
+        span.omega,
+        span.periods,
+        grid,
+        float(accuracy),
+        progress,
+        longest,
+        not span.aligned,
+    )
 
     for node in netlist.of_type(SwitchOn):
         if node.block.at >= job.periods * job.period:
             warnings.warn(f"{node.path} comes on at {node.block.at:g} s, after the run's end", stacklevel=2)
 
-    stride = grid // samples_per_period * whole("decimate", decimate, 1, 10**12)
-    rows = job.periods * grid // stride + 1 if kept else 0
+    stride = grid // span.grid * whole("decimate", decimate, 1, 10**12)
+    rows = (job.samples - 1) // stride + 1 if kept else 0
     if rows * (len(kept) + 1) > MAX_VALUES or job.periods * harmonics > MAX_VALUES / 2:
         raise ValueError(
             f"the result would hold over {MAX_VALUES:,} values; "
@@ -104,35 +142,38 @@ def simulate(
         stored, last = _collect(job, _chunks(job, engine, diagram), kept, stride, rows, meter)
     except MemoryError:
         raise ValueError(
-            f"there is not enough memory for {job.periods:,} `periods`; lower them or `harmonics`, or "
+            f"there is not enough memory for {job.samples:,} samples; lower `periods` or `harmonics`, or "
             "keep fewer `signals`"
         ) from None
-    t = np.arange(min(map(len, stored.values()), default=0), dtype=float) * stride * job.interval
+    interval = job.interval if dt is None else dt * span.grid / grid
+    t = np.arange(min(map(len, stored.values()), default=0), dtype=float) * stride * interval
     for array in (t, *stored.values()):
         array.flags.writeable = False
     findings = MappingProxyType({name: float(last[name][-1]) for name in reported})
-    return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else None, findings)
+    steps = tuple(sorted({float(node.block.T) for node in netlist.of_type(Step)}))
+    return Simulation(t, MappingProxyType(stored), omega, meter.table() if meter else table, findings, steps)
 
 
 def check_options(
-    engine: str, periods: int, samples_per_period: int, harmonics: int, accuracy: float
+    engine: str, periods: int | None, samples_per_period: int | None, harmonics: int, accuracy: float
 ) -> None:
     """Refuse the options of `simulate` that are wrong for any loop."""
     one_of("engine", engine, MAX_PERIODS)
-    if whole("periods", periods, 1, MAX_PERIODS["compiled"]) > MAX_PERIODS[engine]:
+    if periods is not None and whole("periods", periods, 1, MAX_PERIODS["compiled"]) > MAX_PERIODS[engine]:
         raise ValueError(f"{periods:,} `periods` would take bdsim hours; set `engine` to compiled")
-    whole("samples_per_period", samples_per_period, 1, MAX_GRID)
+    if samples_per_period is not None:
+        whole("samples_per_period", samples_per_period, 1, MAX_GRID)
     whole("harmonics", harmonics, 1, MAX_HARMONICS)
     if not 1e-10 <= positive("accuracy", accuracy) <= 0.1:
         raise ValueError(f"`accuracy` must be from 1e-10 to 0.1, not {accuracy:g}")
 
 
-def _runnable(netlist: Netlist) -> Netlist:
+def _runnable(netlist: Netlist, periodic: bool) -> Netlist:
     if netlist.inputs:
         raise ValueError(
             "this diagram has an open input, as a controller does; put it in `closed_loop` first"
         )
-    return with_uncontrolled_twin(netlist) if {"x", "u"} <= netlist.signals.keys() else netlist
+    return with_uncontrolled_twin(netlist) if periodic and {"x", "u"} <= netlist.signals.keys() else netlist
 
 
 def _kept_names(netlist: Netlist, signals: Sequence[str] | None) -> list[str]:
@@ -171,7 +212,7 @@ def _chunks(job: Job, engine: str, diagram: Netlist) -> Iterator[dict[str, Array
         return run_compiled(job)
     from ..engines.bdsim import run_bdsim
 
-    if UNCONTROLLED not in job.pins or not twin_interferes(job.system):
+    if not {"x", UNCONTROLLED} <= job.pins.keys() or not twin_interferes(job.system):
         return run_bdsim(job)
     pins, x = {name: pin for name, pin in job.pins.items() if name != UNCONTROLLED}, diagram.signals["x"]
     (samples,) = run_bdsim(
@@ -205,5 +246,5 @@ def _collect(
                 values = chunk[name][-seen % stride :: stride]
                 stored[name][first : first + len(values)] = values
             seen += len(next(iter(chunk.values())))
-            bar.update((seen - 1) // job.grid - bar.n)
+            job.show_progress(bar, (seen - 1) * job.interval)
     return {name: values[: -(-seen // stride)] for name, values in stored.items()}, chunk

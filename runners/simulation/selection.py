@@ -41,6 +41,21 @@ def needed(netlist: Netlist, pins: list[Pin], engine: str) -> Netlist:
     return kept
 
 
+def with_scoped_signals(netlist: Netlist) -> Netlist:
+    """Name what feeds a scope: by the scope's label, or unless it has a name, by the block that gives it."""
+    signals = dict(netlist.signals)
+    for node in netlist.of_type(stock.Scope, stock.ScopeXY, stock.Watch):
+        labels = node.block.labels if isinstance(node.block, stock.Scope) else None
+        labels = labels if labels and len(labels) == len(node.inputs) else [None] * len(node.inputs)
+        for pin, label in zip(node.inputs, labels, strict=True):
+            if pin != LOOSE and label and str(label) not in signals:
+                signals[str(label)] = pin
+            elif pin != LOOSE and pin not in signals.values():
+                name = f"{pin.path}[{pin.port}]" if netlist.nodes[pin.path].block.nout > 1 else pin.path
+                signals[f"{node.path}:{name}" if name in signals else name] = pin
+    return replace(netlist, signals=signals)
+
+
 def without_control(netlist: Netlist) -> Netlist:
     """The netlist with u at zero, and with nothing that would stop its run."""
     zero = Node("no control", stock.Constant(0.0), ())

@@ -11,7 +11,7 @@ from bdsim import blocks as stock
 from ....blocks import Trace
 from ....blocks.base.arrays import Array
 from ....diagrams.internals import clock_of
-from ...system import Law, Opaque, Source
+from ...system import Law, Memory, Opaque, Source
 from ...system.support import compiled_refusal
 from ..guard import DivergenceError, DivergenceGuard
 from ..job import Job
@@ -24,6 +24,7 @@ from .solver import PinnedLSODA
 _STEP_SHARE = 0.01
 _UNKNOWN_GAIN = 1e-3  # behind a curve of unknown slope, a state may be this much smaller than its estimate
 _MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one
+_FEWEST_STEPS = 50  # in a run by time, which has no period to go by
 _PATIENCE = 10.0  # s of processor time, a few times what the compiled engine needs to start
 
 
@@ -33,7 +34,8 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
     diagram, blocks, parts = flat_copy(job.system, stops)
     watched = {name: blocks[pin.path][pin.port] for name, pin in job.pins.items()}
     scales = state_scales(job, parts)
-    tolerance = job.accuracy * _STEP_SHARE
+    # An error in the time of a switch never dies away, so those add up faster still.
+    tolerance = job.accuracy * _STEP_SHARE / (10 if job.system.of_kind(Memory) else 1)
     if any(isinstance(p, Opaque) or (isinstance(p, Law) and not (p.small_signal or p.clock)) for p in parts):
         scales = {path: sizes * _UNKNOWN_GAIN for path, sizes in scales.items()}
     options = {
@@ -53,9 +55,8 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
             np.array([t]), {name: np.array([p.block.outport_value(p.port)]) for name, p in watched.items()}
         )
         if np.abs(state).max() > 1e250:  # before the solver overflows
-            raise DivergenceError(t, job.omega)
-        if t > (bar.n + 1) * job.period:
-            bar.update(1)
+            raise DivergenceError(t, None if job.by_time else job.omega)
+        job.show_progress(bar, t)
         if job.progress and time.process_time() > slow_from and t < job.periods * job.period / 2:
             slow_from = np.inf
             if not compiled_refusal(job.system):
@@ -83,7 +84,7 @@ def run_bdsim(job: Job) -> Iterator[dict[str, Array]]:
             watch=list(watched.values()),
         )
     # bdsim adds a sample at each event to the grid, and a STOP ends it early.
-    grid = np.arange(job.periods * job.grid + 1, dtype=float) * job.interval
+    grid = np.arange(job.samples, dtype=float) * job.interval
     if out.t[-1] < grid[-1] - job.interval / 2 or any(isinstance(b, stock.Stop) for b in blocks.values()):
         grid = grid[grid <= out.t[-1] + 1e-6 * job.interval]
     rows = np.minimum(np.searchsorted(out.t, grid * (1 - 1e-13)), len(out.t) - 1)
@@ -112,6 +113,7 @@ def _resolution(job: Job) -> tuple[float, list[float]]:
                 f"bdsim would merge the ticks of {node.path} at {1 / clock.T:g} Hz; set `engine` to compiled"
             )
     steps = [job.period / 8, job.max_step, *(2 * node.block.interval for node in netlist.of_type(Trace))]
+    steps += [end / _FEWEST_STEPS] * job.by_time
     tables = [np.array(source.knots) for source in job.system.of_kind(Source)]
     for node in netlist.of_type(stock.Interpolate):
         if node.inputs and isinstance(netlist.nodes[node.inputs[0].path].block, stock.Time):

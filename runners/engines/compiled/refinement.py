@@ -37,7 +37,7 @@ def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
     lowered = lower(job)
     checked = [index for name in job.checked for index in job.columns[name]]
     run, guard, samples = _accurate_start(lowered, checked)
-    total, done = job.periods * job.grid + 1, len(samples)
+    total, done = job.samples, len(samples)
     yield job.named(samples)
     for start in range(done, total, _CHUNK):
         yield job.named(guard.check(run.take(min(_CHUNK, total - start))))
@@ -117,7 +117,8 @@ def _trial_samples(lowered: Lowered, sources: list[Waveform]) -> int:
     periods = 2 * (max(events, default=0.0) + delay) / job.period + _LINEAR_TRIAL
     if nonlinear or not all(source.repeats or source.stationary for source in sources):
         periods = job.periods
-    wanted, longest = math.ceil(min(periods, job.periods)) * job.grid, max(_LONGEST_TRIAL, 3 * job.grid)
+    wanted = min(math.ceil(periods) * job.grid, job.samples - 1)
+    longest = max(_LONGEST_TRIAL, 3 * job.grid)
     if any(source.speeds_up for source in sources):
         longest *= 10  # here the end is the roughest part
         if wanted > longest:

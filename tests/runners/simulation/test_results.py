@@ -122,7 +122,7 @@ def test_odd_signal_names_stay_text(tmp_path):
     header, rows = read(tmp_path / "run.csv")
     assert header == ["t", "t", "'=1+2[0]", "'=1+2[1]"]
     assert_array_equal(rows[-1], [2 * math.pi, 5, 5, 10])
-    assert len(run.plot().axes[0].lines) == 3
+    assert [len(ax.lines) for ax in run.plot().axes] == [1, 2]
 
 
 def test_the_plot_shows_the_run(run):
