@@ -8,9 +8,11 @@ from .controllers.infinite import infinite
 from .controllers.tracking import tracking
 from .controllers.windowed import windowed
 from .drawing import draw
+from .editing import with_changes
 from .loop import closed_loop, reference_force
 from .plants.fitting import FittedPlant
 from .plants.measured import MeasuredResponse
+from .storage import load, save
 
 __all__ = [
     "FittedPlant",
@@ -20,10 +22,13 @@ __all__ = [
     "ddae",
     "draw",
     "infinite",
+    "load",
     "new_diagram",
     "reference_force",
+    "save",
     "single",
     "tracking",
     "truncated",
     "windowed",
+    "with_changes",
 ]

@@ -29,6 +29,16 @@ def input_names(block: Block) -> list[str]:
     return list(block._inport_names or ())
 
 
+def set_port_names(block: Block, inputs: list[str], outputs: list[str]) -> None:
+    block._inport_names, block._outport_names = inputs or None, outputs or None
+
+
+def forwarded(block: Block, name: str) -> tuple[Block, str]:
+    """The block and the attribute that hold a parameter, which a `PID` keeps in the blocks inside it."""
+    parameter = block._parameters.get(name)
+    return forwarded(*parameter.forward) if parameter and parameter.forward else (block, name)
+
+
 def is_flattened(subsystem: Block) -> bool:
     """Whether compiling has taken a subsystem's ports out of its diagram."""
     return getattr(subsystem, "_ports_elided", False)

@@ -8,6 +8,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from bdsim import BlockDiagram
+from bdsim.components import Block
 
 from ...blocks.base.checks import whole
 
@@ -61,6 +63,8 @@ class Cases:
 
 
 def _cell(value: object) -> Cell:
+    if isinstance(value, Block | BlockDiagram):  # their own text runs over many lines
+        return value.name or type(value).__name__
     return value if isinstance(value, numbers.Real) else str(getattr(value, "__name__", value))
 
 

@@ -3,7 +3,7 @@
 import math
 import pickle
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -18,6 +18,15 @@ STANDARD: Measures = {
     "settling_time": lambda run: run.settling_time,
     "others_change": lambda run: run.harmonics.others_change,
 }
+
+
+def signal_measures(names: Iterable[str]) -> Measures:
+    """The last value and the largest size of each signal; of a vector, those of its largest entry."""
+    measures = {}
+    for name in [names] if isinstance(names, str) else names:
+        measures[f"{name}_last"] = lambda run, name=name: max(run[name][-1:].flat, key=abs)
+        measures[f"{name}_peak"] = lambda run, name=name: abs(run[name]).max()
+    return measures
 
 
 class Outcome(NamedTuple):

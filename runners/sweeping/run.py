@@ -3,18 +3,22 @@
 import inspect
 import warnings
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 from bdsim import BlockDiagram
 
 from ...blocks.base.checks import whole
+from ...diagrams.editing.changes import addresses, with_changes
 from ...diagrams.files import PathLike
+from ...diagrams.netlist import flatten
 from ..output import progress_bar
 from ..simulation.run import check_options, simulate
+from ..simulation.selection import with_scoped_signals
 from .cases import Cases
 from .journal import Journal
-from .outcome import STANDARD, CaseRunner, Measures, Outcome, run_case
+from .outcome import STANDARD, CaseRunner, Measures, Outcome, run_case, signal_measures
 from .result import Sweep
 
 MAX_WORKERS = 4096
@@ -33,7 +37,7 @@ class SweepInterrupted(KeyboardInterrupt):
 
 
 def sweep(
-    make_loop: Callable[..., BlockDiagram],
+    make_loop: Callable[..., BlockDiagram] | BlockDiagram,
     parameters: Mapping[str, object],
     *,
     samples: int | None = None,
@@ -50,12 +54,14 @@ def sweep(
     cluster. A case that diverges or fails is a row with that status.
 
     Args:
-        make_loop: Takes the parameters as keywords, and returns a loop.
+        make_loop: Takes the parameters as keywords, and returns a loop. Or a diagram, whose parameters and
+            blocks are then named as for `with_changes`.
         parameters: For each name, a list of values or a `scipy.stats` distribution.
         samples: How many random draws to run at each point of the grid.
         seed: The same seed gives the same draws, with any number of workers.
         measures: For each column, a function from a `Simulation` to a number. The default columns are
-            `rejection_db`, `settling_time` and `others_change`.
+            `rejection_db`, `settling_time` and `others_change`; for a diagram with no harmonics, the last
+            value and the peak of each signal.
         workers: How many processes to use. The default is one for each core.
         csv: A file that gets each row as it finishes, and is put in order at the end.
         resume: Run only the cases that `csv` does not hold yet.
@@ -65,7 +71,12 @@ def sweep(
         SweepInterrupted: On Ctrl-C; it carries the finished rows.
     """
     cases = Cases(parameters, samples, seed)
+    if isinstance(make_loop, BlockDiagram):
+        addresses(make_loop, cases.names)
+        make_loop = partial(_changed, make_loop)
     _check_call(make_loop, cases)
+    if measures is None and options.get("duration") is not None:
+        measures = _by_signal(make_loop, cases, options)
     options = _run_options(options, keep_signals=measures is not None)
     measures = STANDARD if measures is None else measures
     if not isinstance(measures, Mapping) or not measures or not all(map(callable, measures.values())):
@@ -91,6 +102,21 @@ def sweep(
         journal.save()
     _report_failures(journal, len(cases))
     return table()
+
+
+def _changed(diagram: BlockDiagram, /, **changes: Any) -> BlockDiagram:
+    return with_changes(diagram, changes)
+
+
+def _by_signal(make_loop: Callable, cases: Cases, options: Mapping[str, Any]) -> Measures | None:
+    """The measures for a diagram that has no table of harmonics."""
+    for case in (0, len(cases) // 2, len(cases) - 1):
+        with suppress(Exception):  # its row will say why
+            netlist = with_scoped_signals(flatten(make_loop(**cases[case])))
+            if (netlist.omega or options.get("omega")) and {"x", "u"} <= netlist.signals.keys():
+                return None
+            return signal_measures(options.get("signals") or netlist.signals) or None
+    return None
 
 
 def _check_call(make_loop: Callable, cases: Cases) -> None:

@@ -21,6 +21,7 @@ from .maps import StabilityMap
 from .tuning import Tuning
 
 _LEVELS = 10
+_COUPLINGS = ("alpha", "beta")
 
 
 def plot_map(result: StabilityMap, ax: Axes | None) -> Figure:
@@ -28,19 +29,24 @@ def plot_map(result: StabilityMap, ax: Axes | None) -> Figure:
     norm = Normalize(0, np.nan_to_num(decay).max() or 1.0)
     period = 2 * math.pi / result.omega if result.omega else None
     titles = [f"τ/T = {delay / period:.3g}" if period else f"τ = {delay:.3g} s" for delay in result.delays]
+    if len(titles) == 1 and result.names != _COUPLINGS:
+        titles = [""]  # the delay may be one of the two
     if ax is not None:
-        ax.figure.colorbar(_shade(ax, result.alphas, result.betas, decay[0], norm), ax=ax, label=label)
+        ax.figure.colorbar(
+            _shade(ax, result.alphas, result.betas, decay[0], norm, result.names), ax=ax, label=label
+        )
         for index, title in enumerate(titles):
             _border(ax, result.alphas, result.betas, decay[index], index)
             ax.plot([], [], color="black", lw=1, ls=series(index)["linestyle"], label=title)
-        ax.legend(fontsize="small")
+        if any(titles):
+            ax.legend(fontsize="small")
         return ax.figure.figure
     columns = min(len(titles), 4)
     rows = math.ceil(len(titles) / columns)
     figure = new_figure(max(2.8 * columns + 1, 5.5), 3.2 * rows if columns > 1 else 4.2)
     axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for panel, title, values in zip(axes, titles, decay, strict=False):
-        shading = _shade(panel, result.alphas, result.betas, values, norm)
+        shading = _shade(panel, result.alphas, result.betas, values, norm, result.names)
         _border(panel, result.alphas, result.betas, values)
         panel.set_title(title, fontsize="medium")
         panel.label_outer()
@@ -78,8 +84,10 @@ def _in_units(decay: Array, omega: float | None) -> tuple[Array, str]:
     return (decay / omega, "decay rate (units of ω)") if omega else (decay, "decay rate (1/s)")
 
 
-def _shade(ax: Axes, alphas: Array, betas: Array, decay: Array, norm: Normalize) -> ScalarMappable:
-    ax.set(xlabel=axis_label("alpha"), ylabel=axis_label("beta"))
+def _shade(
+    ax: Axes, alphas: Array, betas: Array, decay: Array, norm: Normalize, names: tuple[str, ...] = _COUPLINGS
+) -> ScalarMappable:
+    ax.set(xlabel=axis_label(names[0]), ylabel=axis_label(names[1]))
     # White is left for what is not stable.
     shades = ListedColormap(colormaps[SHADES](np.linspace(0.1, 1, 256)))
     if min(decay.shape) < 2:

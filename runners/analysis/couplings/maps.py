@@ -1,12 +1,15 @@
-"""Stability maps over the couplings α and β."""
+"""Stability maps over the couplings α and β, or any two parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from bdsim import BlockDiagram
 from numpy.typing import ArrayLike
 
 from ....blocks.base.arrays import Array, Mask
+from ....diagrams import with_changes
 from ...output import progress_bar
 from .decay_rates import Builder, Case, DecayRates
 
@@ -28,6 +31,7 @@ class StabilityMap:
         delays: The delays, s.
         decay_rate: Indexed by delay, α and β, in 1/s; NaN where the loop is not stable.
         omega: The fundamental, if a block has one.
+        names: The parameters whose values `alphas` and `betas` hold.
     """
 
     alphas: Array
@@ -35,6 +39,7 @@ class StabilityMap:
     delays: Array
     decay_rate: Array
     omega: float | None
+    names: tuple[str, ...] = ("alpha", "beta")
 
     @property
     def stable(self) -> Mask:
@@ -54,26 +59,39 @@ class StabilityMap:
 
 
 def stability_map(
-    build: Builder,
-    alphas: ArrayLike,
-    betas: ArrayLike,
+    build: Builder | BlockDiagram,
+    alphas: ArrayLike | Mapping[str, ArrayLike],
+    betas: ArrayLike | None = None,
     delays: ArrayLike | None = None,
     *,
     at: str | None = None,
 ) -> StabilityMap:
-    """Find where the loop is stable, and how fast it settles there, over a grid of α and β.
+    """Find where the loop is stable, and how fast it settles there, over a grid of two parameters.
 
     It is fastest when the loop's characteristic function is linear in β, as with every controller here.
 
     Args:
-        build: A function that makes the loop from `alpha` and `beta`.
-        alphas: The values of α, rising.
+        build: A function that makes the loop from `alpha` and `beta`; or a diagram.
+        alphas: The values of α, rising. Or, in place of `betas` too, a dict from two names to their values:
+            keywords of the function, or a diagram's parameters as for `with_changes`.
         betas: The values of β, rising.
         delays: Delays to put in place of the loop's own, s.
         at: Where that delay is, as in `analyze`.
     """
-    rates = DecayRates(build, at)
-    alphas, betas = _axis("alphas", alphas, MAX_SIDE), _axis("betas", betas, MAX_SIDE)
+    named = isinstance(alphas, Mapping)
+    axes: Any = alphas if named else {"alphas": alphas, "betas": betas}
+    if len(axes) != 2 or named == (betas is not None) or (isinstance(build, BlockDiagram) and not named):
+        raise ValueError(
+            "give a dict from two names to their values or, with a function, `alphas` and `betas`"
+        )
+    names = tuple(axes) if named else ("alpha", "beta")
+
+    def by_name(*values: float) -> BlockDiagram:
+        given = dict(zip(names, values, strict=True))
+        return with_changes(build, given) if isinstance(build, BlockDiagram) else build(**given)  # type: ignore[call-arg]
+
+    rates = DecayRates(by_name if named else build, at)
+    alphas, betas = (_axis(name, values, MAX_SIDE) for name, values in axes.items())
     lags = None if delays is None else _axis("delays", delays, MAX_DELAYS)
     if lags is not None and lags[0] < 0:
         raise ValueError(f"`delays` must be zero or more, not {lags[0]:g}")
@@ -88,7 +106,7 @@ def stability_map(
             bar.update()
     for array in (alphas, betas, lags, decay):
         array.flags.writeable = False
-    return StabilityMap(alphas, betas, lags, decay, model.omega)
+    return StabilityMap(alphas, betas, lags, decay, model.omega, names)
 
 
 def _axis(name: str, values: ArrayLike, most: int) -> Array:

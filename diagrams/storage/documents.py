@@ -1,0 +1,191 @@
+"""From a diagram to plain data, and back."""
+
+import inspect
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+from bdsim import BlockDiagram
+from bdsim import blocks as stock
+from bdsim.components import Block, Clock
+
+from ... import blocks as ours
+from ...blocks.base.checks import finite, positive
+from ..canvas import Canvas
+from ..editing.recipes import Wire, arguments_of, class_of, connect, holds_diagram, made, parameters_of, wired
+from ..internals import input_names, output_names, set_port_names
+from .values import decoded, encoded
+
+Document = dict[str, Any]
+
+MAX_BLOCKS = 20_000
+MAX_DEPTH = 20
+MAX_PORTS = 10_000
+SUBSYSTEM = "subsystem"
+_FIELDS = {"name", "type", "arguments", "diagram", "inputs", "inames", "onames", "symbol"}
+
+
+@cache
+def known_classes() -> dict[str, type]:
+    """The only classes that a file can name unasked. bdsim's `SubSystem` would import a module by name."""
+    found = {name: getattr(ours, name) for name in ours.__all__}
+    found |= {f"bdsim.{name}": getattr(stock, name) for name in dir(stock) if name != "SubSystem"}
+    return {
+        name: kind
+        for name, kind in found.items()
+        if inspect.isclass(kind) and issubclass(kind, Block) and not name.endswith("Block")
+    }
+
+
+def _type_name(kind: type) -> str:
+    names = (kind.__name__, f"bdsim.{kind.__name__}")
+    return next((name for name in names if known_classes().get(name) is kind), f"user.{kind.__name__}")
+
+
+def described(diagram: BlockDiagram, prefix: str = "") -> Document:
+    clocks: dict[Clock, str] = {}
+    blocks = []
+    for block, wires in wired(diagram):
+        entry: Document = {"name": block.name_tex or block.name}
+        if holds_diagram(block):
+            entry |= {"type": SUBSYSTEM, "diagram": described(block.subsystem, f"{prefix}{block.name}/")}
+        else:
+            try:
+                entry |= {"type": _type_name(class_of(block)), "arguments": _arguments(block, clocks)}
+            except ValueError as error:
+                raise ValueError(
+                    f"cannot save {prefix}{block.name} ({type(block).__name__}): {error}"
+                ) from None
+        entry["inputs"] = [wire and (list(wire) if wire[1] else wire[0]) for wire in wires]
+        entry |= {"inames": input_names(block), "onames": output_names(block)}
+        if "symbol" not in parameters_of(class_of(block)):
+            entry["symbol"] = encoded(vars(block).get("symbol"))
+        blocks.append({key: value for key, value in entry.items() if value})
+    fields = {
+        "name": diagram.name,
+        "design": {key: encoded(value) for key, value in getattr(diagram, "design", {}).items()},
+        "clocks": {
+            name: {"period": float(clock.T), "offset": float(clock.offset)} for clock, name in clocks.items()
+        },
+    }
+    return {key: value for key, value in fields.items() if value} | {"blocks": blocks}
+
+
+def _arguments(block: Block, clocks: dict[Clock, str]) -> Document:
+    arguments: Document = {}
+    parameters = parameters_of(class_of(block))
+    for name, value in arguments_of(block).items():
+        if isinstance(value, Clock):
+            # bdsim numbers its clocks through the whole process, so its own names would change between saves.
+            own = not re.fullmatch(r"clock\.\d+", value.name) and value.name not in clocks.values()
+            arguments[name] = {
+                "clock": clocks.setdefault(value, value.name if own else f"clock.{len(clocks)}")
+            }
+        elif isinstance(value, Block) and not holds_diagram(value):
+            arguments[name] = {"type": _type_name(class_of(value)), "arguments": _arguments(value, clocks)}
+        elif not (value is None and name in parameters and parameters[name].default is None):
+            try:
+                arguments[name] = encoded(value)
+            except ValueError as error:
+                raise ValueError(f"its {name} is {error}") from None
+    return arguments
+
+
+class Builder:
+    """Makes diagrams from documents, which may be damaged."""
+
+    def __init__(self, classes: Iterable[type]) -> None:
+        given = list(classes) if isinstance(classes, Iterable) else [classes]
+        if not all(inspect.isclass(kind) and issubclass(kind, Block) for kind in given):
+            raise ValueError("`classes` must be a list of block classes")
+        self.classes = known_classes() | {f"user.{kind.__name__}": kind for kind in given}
+        self._count = 0
+
+    def built(self, document: Any, depth: int = 0) -> Canvas:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        canvas = Canvas(_field(document, "name", str, "") or None)
+        canvas.design = {key: decoded(value) for key, value in _field(document, "design", dict, {}).items()}
+        clocks = {
+            name: Clock(
+                positive("period", _field(clock, "period", object)),
+                offset=finite("offset", clock.get("offset", 0)),
+                name=name,
+            )
+            for name, clock in _field(document, "clocks", dict, {}).items()
+        }
+        entries, wires = _field(document, "blocks", list), {}
+        self._count += len(entries)
+        if self._count > MAX_BLOCKS:
+            raise ValueError(f"it has over {MAX_BLOCKS:,} blocks")
+        for entry in entries:
+            name = _field(entry, "name", str)
+            try:
+                block = self._block(canvas, entry, clocks, depth)
+                wires[block.name] = [_wire(each) for each in _field(entry, "inputs", list, [])]
+            except RecursionError:
+                raise
+            except Exception as error:  # bdsim's constructors raise many kinds
+                raise ValueError(f"block {name:.60}: {error or type(error).__name__}") from None
+        connect(canvas, wires)
+        return canvas
+
+    def _block(self, canvas: Canvas, entry: Document, clocks: Mapping[str, Clock], depth: int) -> Any:
+        if unknown := entry.keys() - _FIELDS:
+            raise ValueError(f"there is no field {min(unknown)!r}")
+        kind = _field(entry, "type", str)
+        if kind == SUBSYSTEM:
+            block = canvas.add_subsystem(
+                self.built(_field(entry, "diagram", dict), depth + 1), name=entry["name"]
+            )
+        elif kind in self.classes:
+            block = made(canvas, self.classes[kind], self._arguments(entry, clocks), entry["name"])
+        else:
+            advice = "; pass its class in `classes`" if kind.startswith("user.") else ""
+            raise ValueError(f"its type {kind:.60} is not known{advice}")
+        names = [[str(name) for name in _field(entry, key, list, [])] for key in ("inames", "onames")]
+        if any(
+            listed and len(listed) != count
+            for listed, count in zip(names, (block.nin, block.nout), strict=True)
+        ):
+            raise ValueError("it must have one name for each port")
+        set_port_names(block, *names)
+        if "symbol" in entry:
+            block.symbol = _field(entry, "symbol", str)
+        return block
+
+    def _arguments(self, entry: Document, clocks: Mapping[str, Clock]) -> dict[str, Any]:
+        arguments, accepted = {}, parameters_of(self.classes[entry["type"]])
+        for name, value in _field(entry, "arguments", dict, {}).items():
+            if name != "x0" and (name not in accepted or (entry["type"], name) == ("bdsim.Print", "file")):
+                raise ValueError(f"a {entry['type']} takes no {name!r}")
+            if isinstance(value, dict) and "clock" in value:
+                if value["clock"] not in clocks:
+                    raise ValueError(f"its clock {value['clock']!r} is not among the clocks")
+                arguments[name] = clocks[value["clock"]]
+            elif isinstance(value, dict) and value.get("type") in self.classes:  # a block, as a pattern
+                arguments[name] = made(Canvas(), self.classes[value["type"]], self._arguments(value, clocks))
+            else:
+                arguments[name] = decoded(value)
+            if name in ("nin", "nout", "vector") and isinstance(value, int | float) and value > MAX_PORTS:
+                raise ValueError(f"it has over {MAX_PORTS:,} ports")
+        return arguments
+
+
+def _field(entry: Any, key: str, kind: type, default: Any = None) -> Any:
+    value = entry.get(key, default) if isinstance(entry, dict) else None
+    if value is None or not isinstance(value, kind):
+        raise ValueError(f"the field {key!r} is missing, or of the wrong kind")
+    return value
+
+
+def _wire(value: Any) -> Wire:
+    match value:
+        case None:
+            return None
+        case str(name):
+            return name, 0
+        case [str(name), int(port)]:
+            return name, port
+    raise ValueError("each of its inputs must be a name, a name and a port, or null")

@@ -1,0 +1,71 @@
+"""Arguments as JSON. What JSON lacks is an object with one key, which names its kind."""
+
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_WIDTH = 110
+
+
+def encoded(value: Any) -> Any:
+    match value.item() if isinstance(value, np.generic) else value:
+        case None | bool() | int() | str() as plain:
+            return plain
+        case numbers.Real() as number:
+            return float(number) if math.isfinite(number) else {"number": str(float(number))}
+        case complex() as number:
+            return {"complex": [encoded(number.real), encoded(number.imag)]}
+        case np.ndarray() as array if array.dtype.kind in "biufc":
+            return {"array": encoded(array.tolist())}
+        case list() as items:
+            return [encoded(item) for item in items]
+        case tuple() | range() as items:
+            return {"tuple": [encoded(item) for item in items]}
+        case slice() as part:
+            return {"slice": encoded([part.start, part.stop, part.step])}
+        case Mapping() as mapping:
+            return {"dict": [[encoded(key), encoded(item)] for key, item in mapping.items()]}
+    kind = "function" if callable(value) else type(value).__name__
+    raise ValueError(f"a {kind}, and a file holds only numbers and text")
+
+
+def decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decoded(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    match list(value.items()):
+        case [("number", "inf" | "-inf" | "nan" as text)]:
+            return float(text)
+        case [("complex", [real, imaginary])]:
+            return complex(decoded(real), decoded(imaginary))
+        case [("array", items)] if (array := np.array(decoded(items))).dtype.kind in "biufc":
+            return array
+        case [("tuple", list(items))]:
+            return tuple(decoded(items))
+        case [("slice", [_, _, _] as ends)]:
+            return slice(*decoded(ends))
+        case [("dict", list(pairs))]:
+            return dict(decoded(pairs))
+    raise ValueError(f"{json.dumps(value):.60} is not a value")
+
+
+def as_text(value: Any, indent: str = "", broken: bool = True) -> str:
+    """JSON with a line for each field of a block, so that one change shows as one line of a diff."""
+    line = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    inner = indent + "  "
+    fits = len(indent) + len(line) <= _WIDTH
+    if isinstance(value, dict) and value and (broken or not fits):
+        rows = [
+            f"{json.dumps(key, ensure_ascii=False)}: {as_text(item, inner, key in ('blocks', 'diagram'))}"
+            for key, item in value.items()
+        ]
+    elif isinstance(value, list) and value and (broken or not fits):
+        rows = [as_text(item, inner, broken) for item in value]
+    else:
+        return line
+    return f"{line[0]}\n{inner}" + f",\n{inner}".join(rows) + f"\n{indent}{line[-1]}"
