@@ -1,11 +1,11 @@
 """Remake the gallery of block diagrams: python docs/examples/gallery.py [FOLDER]."""
 
 import math
+import runpy
 import sys
 from pathlib import Path
 
 from untilt import diagrams
-from untilt.blocks import Delay, Gain
 from untilt.diagrams import closed_loop, draw, new_diagram
 
 VARIANTS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
@@ -144,103 +144,13 @@ def predator_and_prey():
     return bd
 
 
-def smith_predictor():
-    bd = new_diagram()
-    error = bd.add(bd.SUM("+-", onames=["e"]), bd.STEP(T=0, onames=["r"]))
-    u = bd.add(bd.LTI_SISO([4, 2], [1, 0], name="PI", onames=["u"]), error)
-    y = bd.add(Delay(5.0, onames=["y"]), bd.add(bd.LTI_SISO(1, [2, 1], name="plant"), u))
-    model = bd.add(bd.LTI_SISO(1, [2, 1], name="model"), u)
-    mismatch = bd.add(bd.SUM("+-"), y, bd.add(Delay(4.5), model))
-    bd.connect(bd.add(bd.SUM("++"), mismatch, model), error[1])
-    return bd
+def _textbook(path):
+    diagram = runpy.run_path(str(path))["diagram"]
+    diagram.__name__ = path.stem
+    return diagram
 
 
-def anti_windup():
-    bd = new_diagram()
-    error = bd.add(bd.SUM("+-", onames=["e"]), bd.STEP(T=0, onames=["r"]))
-    rate = bd.add(bd.SUM("++"), bd.add(Gain(1.5, "k_i"), error))
-    wanted = bd.add(bd.SUM("++", onames=["v"]), bd.add(Gain(2, "k_p"), error), bd.add(bd.INTEGRATOR(), rate))
-    u = bd.add(bd.CLIP(-1, 1, name="actuator", onames=["u"]), wanted)
-    bd.connect(bd.add(Gain(1, "1/T_t"), bd.add(bd.SUM("+-"), u, wanted)), rate[1])
-    bd.connect(bd.add(bd.LTI_SISO(1, [1, 0], name="plant", onames=["y"]), u), error[1])
-    return bd
-
-
-def repetitive_control():
-    bd = new_diagram()
-    error = bd.add(bd.SUM("+-", onames=["e"]), bd.WAVEFORM("triangle", onames=["r"]))
-    memory = bd.add(bd.SUM("++"), error)
-    lowpass = bd.add(bd.LTI_SISO(1, [0.02, 1], name="low-pass"), memory)
-    bd.connect(bd.add(Delay(1.0, symbol="T"), lowpass), memory[1])
-    u = bd.add(Gain(5, "k", onames=["u"]), memory)
-    bd.connect(bd.add(bd.LTI_SISO([1, 2], [1, 1], name="plant", onames=["y"]), u), error[1])
-    return bd
-
-
-def wood_berry():
-    bd = new_diagram()
-    paths = [[(12.8, 16.7, 1), (-18.9, 21, 3)], [(6.6, 10.9, 7), (-19.4, 14.4, 3)]]
-    errors = [bd.add(bd.SUM("+-"), bd.STEP(onames=[f"r{i}"])) for i in (1, 2)]
-    reflux = bd.add(bd.LTI_SISO([0.375, 0.045], [1, 0], onames=["R"]), errors[0])
-    steam = bd.add(bd.LTI_SISO([-0.075, -0.003], [1, 0], onames=["S"]), errors[1])
-    for name, error, row in zip(("x_D", "x_B"), errors, paths, strict=True):
-        terms = [
-            bd.add(Delay(dead), bd.add(bd.LTI_SISO(gain, [lag, 1]), flow))
-            for flow, (gain, lag, dead) in zip((reflux, steam), row, strict=True)
-        ]
-        bd.connect(bd.add(bd.SUM("++", onames=[name]), *terms), error[1])
-    return bd
-
-
-def mackey_glass():
-    bd = new_diagram()
-    rate = bd.SUM("+-")
-    x = bd.add(bd.INTEGRATOR(x0=1.2, onames=["x"]), rate)
-    birth = bd.add(bd.FUNCTION(lambda v: 0.2 * v / (1 + v**10)), bd.add(Delay(17, history=1.2), x))
-    birth.symbol = r"\dfrac{\beta v}{1+v^n}"
-    bd.add(rate, birth, bd.add(Gain(0.1, r"\gamma"), x))
-    return bd
-
-
-def turning_chatter():
-    bd = new_diagram()
-    chip = bd.add(bd.SUM("+-+", onames=["h"]), bd.CONSTANT(0.1, onames=["h0"]))
-    force = bd.add(Gain(0.3, "K_f b", onames=["F"]), chip)
-    x = bd.add(bd.LTI_SISO(1, [1, 0.04, 1], name="tool", onames=["x"]), force)
-    bd.connect(x, chip[1])
-    bd.connect(bd.add(Delay(5.0, name="one turn"), x), chip[2])
-    return bd
-
-
-def quantised_loop():
-    bd = new_diagram()
-    clock = bd.clock(0.1)
-    error = bd.add(bd.SUM("+-", onames=["e"]), bd.STEP(onames=["r"]))
-    u = bd.add(bd.LTI_SISO_S(clock, [2, -1.8], [1, -1], name="controller", onames=["u"]), error)
-    y = bd.add(bd.LTI_SISO(1, [1, 1], name="plant", onames=["y"]), bd.add(bd.ZOH(clock), u))
-    bd.connect(bd.add(bd.FUNCTION(lambda v: round(v, 1), name="ADC"), y), error[1])
-    return bd
-
-
-def relay_with_backlash():
-    bd = new_diagram()
-    error = bd.add(bd.SUM("+-", onames=["e"]), bd.STEP(onames=["r"]))
-    u = bd.add(bd.HYSTERESIS_S(bd.clock(0.01), 0.1, -0.1, 1, -1, name="relay", onames=["u"]), error)
-    motor = bd.add(bd.LTI_SISO(1, [1, 1, 0], name="motor"), u)
-    bd.connect(bd.add(bd.DEADBAND(0.1, name="gear", onames=["y"]), motor), error[1])
-    return bd
-
-
-TEXTBOOK = (
-    smith_predictor,
-    anti_windup,
-    repetitive_control,
-    wood_berry,
-    mackey_glass,
-    turning_chatter,
-    quantised_loop,
-    relay_with_backlash,
-)
+TEXTBOOK = tuple(map(_textbook, sorted((Path(__file__).parent / "textbook").glob("*.py"))))
 EXAMPLES = (
     pid_loop,
     parallel_pid,

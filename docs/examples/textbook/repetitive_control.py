@@ -1,0 +1,20 @@
+"""Repetitive control: a delay of one period in positive feedback learns a periodic demand."""
+
+from untilt.blocks import Delay, Gain, Junction, TransferFunction
+from untilt.diagrams import new_diagram
+from untilt.runners import simulate
+
+
+def diagram():
+    bd = new_diagram()
+    error = bd.add(Junction("+-", onames=["e"]), bd.WAVEFORM("sine", freq=1, onames=["r"]))
+    memory = bd.add(Junction("++"), error)
+    lowpass = bd.add(TransferFunction(1, [0.02, 1], name="low-pass"), memory)
+    bd.connect(bd.add(Delay(1.0, symbol="T"), lowpass), memory[1])
+    u = bd.add(Gain(5, "k", onames=["u"]), memory)
+    bd.connect(bd.add(TransferFunction(10, [1, 1], name="plant", onames=["y"]), u), error[1])
+    return bd
+
+
+if __name__ == "__main__":
+    print(simulate(diagram(), duration=10))
