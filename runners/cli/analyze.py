@@ -1,5 +1,6 @@
 """`untilt analyze`."""
 
+import math
 import textwrap
 import warnings
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import FILE, json_option, loop_options, plot_option
+from .options import FILE, diagram_option, json_option, loop_options, plot_option
 from .plants import Plants
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
@@ -42,6 +43,7 @@ _REPORTED = (
 
 @click.command()
 @loop_options
+@diagram_option
 @plot_option
 @click.option("--bode", type=FILE, help="Save a Bode plot of the controller.")
 @json_option
@@ -61,6 +63,8 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
 
     spec = LoopSpec.take(options)
     check_outputs(spec.plants, plot=plot, bode=bode)
+    if spec.diagram:
+        return _whole_diagram(spec.build_loop(), plot, bode, as_json)
     controller = spec.build_controller()
     if bode:
         save_figure(frequency_response(controller).bode(), bode)
@@ -70,16 +74,32 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
     if plot:
         save_figure(result.plot(), plot)
     if as_json:
-        print_json(_report(spec, result))
+        print_json(_report(1 / spec.period, result))
     else:
         click.echo(result)
 
 
-def _report(spec: LoopSpec, result: "Analysis") -> dict[str, object]:
+def _whole_diagram(diagram: "BlockDiagram", plot: Path | None, bode: Path | None, as_json: bool) -> None:
+    from ..analysis import analyze, frequency_response
+    from ..output import save_figure
+
+    result = analyze(diagram)
+    if bode:
+        controller = getattr(diagram.blocknames.get("controller"), "subsystem", diagram)
+        save_figure(frequency_response(controller).bode(), bode)
+    if plot:
+        save_figure(result.plot(), plot)
+    if as_json:
+        print_json(_report(result.omega and result.omega / math.tau, result))
+    else:
+        click.echo(result)
+
+
+def _report(frequency: float | None, result: "Analysis") -> dict[str, object]:
     spans = result.stable_delay_ratios
     ratios = None if spans is None else [(low, min(high, 1.0)) for low, high in spans if low < 1]
     report = {name: getattr(result, name) for name in _REPORTED}
-    return {"frequency": 1 / spec.period, **report, "stable_delay_ratios": ratios}
+    return {"frequency": frequency, **report, "stable_delay_ratios": ratios}
 
 
 def _round_measured(
@@ -105,7 +125,13 @@ def _round_measured(
         cases = [{name: getattr(verdict, name) for name in _OF_A_CASE} for verdict in verdicts]
         fit = {"plant": worst.plant, "error": plants.model(worst.plant).error}
         print_json(
-            {**_report(spec, result), "stable": worst.stable, "plants": cases, "fit": fit, "design": design}
+            {
+                **_report(1 / spec.period, result),
+                "stable": worst.stable,
+                "plants": cases,
+                "fit": fit,
+                "design": design,
+            }
         )
         return
     click.echo(describe_verdicts(verdicts))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .options import FILE, force_options, loop_options
+from .options import FILE, diagram_option, force_options, loop_options
 from .spec import LoopSpec
 
 _PASSED_ON = ("labels", "fold", "connectors", "captions", "above", "below", "width", "font_size")
@@ -14,6 +14,7 @@ _PASSED_ON = ("labels", "fold", "connectors", "captions", "above", "below", "wid
 @click.command()
 @loop_options
 @force_options
+@diagram_option
 @click.option(
     "-o",
     "--output",
@@ -76,9 +77,9 @@ def command(output: Path, view: str, symbols: tuple[str, ...], main: tuple[str, 
     style = {name: options.pop(name) for name in _PASSED_ON}
     style |= {"symbols": dict(map(_pair, symbols)), "main": [path.split(",") for path in main]}
     spec = LoopSpec.take(options)
-    controller = spec.build_controller()
+    controller = None if spec.diagram and view != "controller" else spec.build_controller()
     loop = spec.build_loop(controller)  # in every view, so that a bad option is never passed over
-    diagram = controller if view == "controller" else loop
+    diagram = controller if controller and view == "controller" else loop
     draw(diagram, output, opened=view == "opened", **style)
     click.echo(f"Wrote {output}")
 

@@ -7,10 +7,24 @@ from pathlib import Path
 import click
 from click import option
 
+from .own import parts_of
+
 CONTROLLERS = ("single", "truncated", "infinite", "ddae", "windowed", "adaptive", "tracking")
 ENGINE = click.Choice(["bdsim", "compiled"])
 Decorator = Callable[[Callable], Callable]
 FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class _Controller(click.Choice):
+    """A variant's name, or a file."""
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        path = parts_of(value)[0]
+        is_own = value not in CONTROLLERS and (path.suffix or path.is_file())
+        return value if is_own else super().convert(value, param, ctx)
+
+
+CONTROLLER = _Controller(CONTROLLERS)
 
 
 def _group(*options: Decorator) -> Decorator:
@@ -48,7 +62,11 @@ def _tones(
 
 
 controller_options = _group(
-    option("--controller", type=click.Choice(CONTROLLERS), help="The variant.  [default: truncated]"),
+    option(
+        "--controller",
+        type=CONTROLLER,
+        help="The variant; or your own, as FILE.py:NAME or a saved file.  [default: truncated]",
+    ),
     option("--omega", type=float, metavar="W", help="The fundamental, rad/s.  [default: 1]"),
     option("--frequency", type=float, metavar="HZ", help="The fundamental in Hz, in place of --omega."),
     option("--gamma", type=float, metavar="G", help="γ of the plant 1/(s+γ), rad/s.  [default: 100 ω]"),
@@ -136,6 +154,17 @@ instrument_options = _group(
     option("--encoder-counts", type=int, metavar="N", help="Read the angle in N counts a turn, wrapped."),
 )
 
+diagram_option = option(
+    "--diagram",
+    metavar="FILE",
+    help="A whole diagram in place of the loop: FILE.py:NAME, a saved file, or a .bd file. "
+    "A function is called with the loop's options that it takes.",
+)
+time_options = _group(
+    option("--periods", type=int, metavar="P", help="The length of a run.  [default: 20]"),
+    option("--duration", type=float, metavar="S", help="The length in seconds, in place of --periods."),
+    option("--dt", type=float, metavar="S", help="The time between output samples, s."),
+)
 accuracy_option = option(
     "--accuracy", type=float, default=1e-5, show_default=True, help="The error allowed, relative to the peak."
 )

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .options import (
-    CONTROLLERS,
+    CONTROLLER,
     ENGINE,
     FILE,
     accuracy_option,
+    diagram_option,
     force_options,
     instrument_options,
     json_option,
     loop_options,
     plot_option,
+    time_options,
 )
 from .reporting import check_outputs, print_json, warn_if_unstable
 from .spec import LoopSpec
@@ -28,12 +30,9 @@ if TYPE_CHECKING:
 @loop_options
 @force_options
 @instrument_options
-@click.option(
-    "--periods", type=int, default=20, show_default=True, metavar="P", help="The length of the run."
-)
-@click.option(
-    "--samples-per-period", type=int, default=200, show_default=True, metavar="M", help="The output grid."
-)
+@diagram_option
+@time_options
+@click.option("--samples-per-period", type=int, metavar="M", help="The output grid.  [default: 200]")
 @click.option(
     "--engine",
     type=ENGINE,
@@ -43,9 +42,7 @@ if TYPE_CHECKING:
 )
 @accuracy_option
 @click.option("--decimate", type=int, default=1, metavar="D", help="Keep one output sample in D.")
-@click.option(
-    "--compare", multiple=True, type=click.Choice(CONTROLLERS), help="Another variant to run beside it."
-)
+@click.option("--compare", multiple=True, type=CONTROLLER, help="Another variant to run beside it.")
 @click.option("--csv", type=FILE, help="Save t, x, u, f and the other named signals.")
 @plot_option
 @json_option
@@ -59,6 +56,7 @@ def command(
       untilt simulate --controller windowed --frequency 50 --plot run.png
       untilt simulate --trace scope.csv --column CH1 --engine compiled
       untilt simulate --trace rotor.tdms --column Probe --tachometer Keyphasor --engine compiled
+      untilt simulate --diagram loop.json --duration 10 --dt 0.01 --csv run.csv
     """
     from .. import simulation
     from ..output import save_figure
@@ -69,15 +67,15 @@ def command(
         raise ValueError(f"`{'compare' if compare else 'csv'}` takes one `plant`, not {len(cases)}")
     if compare and csv:
         raise ValueError("`csv` holds one run, so it conflicts with `compare`; give one of them")
-    check_outputs(spec.plants, plot=plot, csv=csv, trace=spec.trace)
+    check_outputs(spec.plants, plot=plot, csv=csv, trace=spec.trace, **spec.own_files)
     if cases:
         controller = spec.controller_for_loop()
         loops = {name: replace(spec, plant=name).build_loop(controller) for name in cases}
     else:
         loops = {name: replace(spec, controller=name).build_loop() for name in (spec.controller, *compare)}
     for name, loop in loops.items():
-        warn_if_unstable(name, loop)
-    if not (csv or plot):
+        warn_if_unstable(spec.diagram or name, loop)
+    if not (csv or plot or spec.diagram):
         options["signals"] = ()
     result: simulation.Simulation | simulation.Comparison
     report: dict[str, object]
@@ -102,7 +100,9 @@ def command(
 
 
 def _report(run: "Simulation", notes: tuple[str, ...]) -> dict[str, object]:
-    table = run.harmonics
+    if (table := run.table) is None:
+        signals = {name: {"least": y.min(), "greatest": y.max(), "last": y[-1]} for name, y in run.columns()}
+        return {"duration": run.t[-1], "samples": len(run.t), "signals": signals}
     columns = ("uncontrolled_amplitude", "amplitude", "phase_shift", "rejection_db", "settling_time")
     rows = zip(*(getattr(table, name) for name in columns), strict=True)
     return {

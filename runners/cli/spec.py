@@ -3,11 +3,14 @@
 import inspect
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import instrument
+from .options import CONTROLLERS
+from .own import maker, parts_of
 from .plants import Plants
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ _EXCLUSIVE = [
     *(("trace", other) for other in ("tone", "offset", "speed_ratio", "encoder")),
 ]
 _READING = ("column", "sample_rate", "decimal", "time_column", "sheet", "tachometer", "pulses_per_turn")
+_SPEEDS = ("omega", "frequency", "rpm")
 _NOISE_VALUES_A_PERIOD = 100
 
 
@@ -65,6 +69,7 @@ class LoopSpec:
     hysteresis: float | None = None
     sensor_bits: int | None = None
     encoder_counts: int | None = None
+    diagram: str | None = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "LoopSpec":
@@ -111,7 +116,18 @@ class LoopSpec:
             return 2 * math.pi * frequency_like("rpm", self.rpm) / 60
         if self.frequency is not None:
             return 2 * math.pi * frequency_like("frequency", self.frequency)
-        return 1.0 if self.omega is None else frequency_like("omega", self.omega)
+        return (self._own_omega() or 1.0) if self.omega is None else frequency_like("omega", self.omega)
+
+    def _own_omega(self) -> float | None:
+        """The fundamental of a controller of the user's that cannot be told another."""
+        from ...diagrams.netlist import flatten
+
+        if self.controller in CONTROLLERS:
+            return None
+        make, accepted = maker(self.controller, "controller")
+        if any(name in _SPEEDS or item.default is item.empty for name, item in accepted.items()):
+            return None
+        return flatten(make()).omega
 
     @property
     def period(self) -> float:
@@ -141,8 +157,13 @@ class LoopSpec:
         from ... import diagrams
         from ...blocks.base.checks import non_negative
 
-        build = getattr(diagrams, self.controller)
-        accepted = inspect.signature(build).parameters
+        if self.diagram:
+            raise ValueError("`diagram` is a whole diagram, with no controller of its own to give")
+        if self.controller in CONTROLLERS:
+            build = getattr(diagrams, self.controller)
+            accepted: Mapping[str, inspect.Parameter] = inspect.signature(build).parameters
+        else:
+            build, accepted = maker(self.controller, "controller")
         arguments: dict[str, Any] = {name: value for name, value in known.items() if name in accepted}
         for name in (
             "alpha",
@@ -170,8 +191,37 @@ class LoopSpec:
                 "the delay is longer than the controller allows for; raise `max_delay_ratio`", stacklevel=2
             )
         if self.plants and self.gain is None and "plant" in accepted:
-            return build(self.fundamental, plant=list(self.plants.cases.values()), **arguments)
-        return build(self.fundamental, self.controller_gain, **arguments)
+            arguments["plant"] = list(self.plants.cases.values())
+        elif "gain" in accepted:
+            arguments["gain"] = self.controller_gain
+        elif self.gain is not None:
+            raise ValueError(f"the {self.controller} controller takes no `gain`")
+        if (own := self._own_omega()) and not math.isclose(own, self.fundamental):
+            warnings.warn(
+                f"{self.controller} is made for {own:.6g} rad/s, but the loop runs at {self.fundamental:.6g}",
+                stacklevel=2,
+            )
+        return build(**self._speeds(accepted), **arguments)
+
+    def _speeds(self, accepted: Mapping[str, object]) -> dict[str, float]:
+        speeds = {"omega": self.fundamental, "frequency": 1 / self.period, "rpm": 60 / self.period}
+        return {name: value for name, value in speeds.items() if name in accepted}
+
+    def _own_diagram(self, source: str) -> "BlockDiagram":
+        """A function gets the options that were given, and the usual value of any other that it needs."""
+        make, accepted = maker(source, "diagram")
+        given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
+        del given["diagram"]
+        speeds = self._speeds(accepted)
+        if speeds and [given.pop(name) for name in _SPEEDS if name in given]:
+            given |= speeds
+        if "delay" in accepted and given.pop("delay_ratio", None) is not None:
+            given["delay"] = self.loop_delay
+        if unused := ["plant" if name == "plants" else name for name in given if name not in accepted]:
+            raise ValueError(f"`diagram` {source} takes no `{unused[0]}`; leave it out")
+        usual = speeds | {"gain": self.controller_gain, "gamma": self.plant_gamma, "delay": self.loop_delay}
+        needed = [name for name, item in accepted.items() if item.default is item.empty and name in usual]
+        return make(**{name: usual[name] for name in needed} | given)
 
     @property
     def controller_gain(self) -> float:
@@ -183,12 +233,23 @@ class LoopSpec:
         gain = self.plants.gain(self.fundamental)
         return abs(gain) if self.controller == "adaptive" else gain  # it finds the sign itself
 
+    @property
+    def own_files(self) -> dict[str, Path]:
+        """The user's files that the loop comes from, which no output may replace."""
+        sources = {
+            "diagram": self.diagram,
+            "controller": self.controller not in CONTROLLERS and self.controller,
+        }
+        return {name: parts_of(source)[0] for name, source in sources.items() if source}
+
     def build_loop(self, controller: "BlockDiagram | None" = None) -> "BlockDiagram":
         """The closed loop, round the chosen controller unless another is given."""
         from ...blocks import Noise, Plant, StaticPlant
         from ...blocks.base.checks import non_negative, whole
         from ...diagrams import closed_loop
 
+        if self.diagram:
+            return self._own_diagram(self.diagram)
         interval, seed = self.period / _NOISE_VALUES_A_PERIOD, whole("noise_seed", self.noise_seed, 0, 2**32)
         return closed_loop(
             self.controller_for_loop() if controller is None else controller,

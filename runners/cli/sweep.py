@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .options import (
-    CONTROLLERS,
+    CONTROLLER,
     ENGINE,
     FILE,
     accuracy_option,
+    diagram_option,
     force_options,
     instrument_options,
     json_option,
     loop_options,
     plot_option,
+    time_options,
 )
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
@@ -41,7 +43,8 @@ _MAX_COUNT = 1_000_000
     "--vary",
     multiple=True,
     metavar="NAME=VALUES",
-    help=f"An option to sweep, without its dashes. VALUES is {_FORMS}. May be repeated.  "
+    help=f"An option to sweep, without its dashes; or BLOCK.PARAMETER. "
+    f"VALUES is {_FORMS}. May be repeated.  "
     "Several plants are swept too.  [default: those, or else delay-ratio=0:0.4:9]",
 )
 @click.option("--samples", type=int, metavar="N", help="Random draws at each point of the grid.")
@@ -49,7 +52,8 @@ _MAX_COUNT = 1_000_000
 @loop_options
 @force_options
 @instrument_options
-@click.option("--periods", type=int, default=20, show_default=True, metavar="P", help="The length of a run.")
+@diagram_option
+@time_options
 @click.option("--engine", type=ENGINE, default="compiled", show_default=True)
 @accuracy_option
 @click.option("--workers", type=int, metavar="N", help="Processes to use.  [default: one for each core]")
@@ -59,8 +63,9 @@ _MAX_COUNT = 1_000_000
 @plot_option
 @click.option(
     "--measure",
-    type=click.Choice(["rejection_db", "settling_time", "others_change"]),
-    help="What the plot shows.  [default: rejection_db]",
+    metavar="COLUMN",
+    help="What the plot shows: rejection_db, settling_time or others_change; for a diagram with no harmonics, "
+    "SIGNAL_last or SIGNAL_peak.  [default: the first]",
 )
 @json_option
 def command(
@@ -80,19 +85,24 @@ def command(
     """
     from ..output import save_figure
     from ..sweeping import SweepInterrupted, sweep
+    from ..sweeping.outcome import STANDARD
 
+    if options["diagram"] and not vary:
+        raise ValueError("with `diagram`, say what to sweep, as in `vary` plant.gamma=50:200:4")
+    if measure and not options["diagram"] and measure not in STANDARD:
+        raise ValueError(f"`measure` must be one of {', '.join(STANDARD)}, not {measure!r}")
     parameters = _parameters(vary or (() if len(options["plant"]) > 1 else ("delay-ratio=0:0.4:9",)))
-    if fixed := [name for name in parameters if options[name] is not None]:
+    if fixed := [name for name in parameters if options.get(name) is not None]:
         raise ValueError(f"`{fixed[0]}` is both given and swept; leave it out, or name another in `vary`")
     spec = LoopSpec.take(options)
-    check_outputs(spec.plants, plot=plot, csv=options["csv"], trace=spec.trace)
+    check_outputs(spec.plants, plot=plot, csv=options["csv"], trace=spec.trace, **spec.own_files)
     if spec.plants and len(spec.plants.cases) > 1:
         parameters["plant"] = list(spec.plants.cases)
     _check_ends(spec, parameters)
 
     def make_loop(**values: Any) -> "BlockDiagram":
         with warnings.catch_warnings(action="ignore"):  # `_check_ends` has shown them once
-            return replace(spec, **values).build_loop()
+            return _loop(spec, values)
 
     try:
         with _cluster(scheduler):
@@ -112,14 +122,25 @@ def command(
         click.echo(result)
 
 
+def _loop(spec: LoopSpec, values: dict[str, Any]) -> "BlockDiagram":
+    from ...diagrams import with_changes
+
+    changes = {name: value for name, value in values.items() if "." in name}
+    loop = replace(
+        spec, **{name: value for name, value in values.items() if name not in changes}
+    ).build_loop()
+    return with_changes(loop, changes) if changes else loop
+
+
 def _parameters(texts: tuple[str, ...]) -> dict[str, Any]:
     parameters = {}
     for text in texts:
         flag, _, values = text.partition("=")
-        name = flag.strip().lstrip("-").replace("-", "_")
-        if name not in _VARIABLE:
+        name = flag.strip() if "." in flag else flag.strip().lstrip("-").replace("-", "_")
+        if name not in _VARIABLE and "." not in name:
             raise ValueError(
-                f"`vary` cannot sweep {flag!r}; it takes {', '.join(_VARIABLE).replace('_', '-')}"
+                f"`vary` cannot sweep {flag!r}; it takes {', '.join(_VARIABLE).replace('_', '-')}, "
+                "or BLOCK.PARAMETER"
             )
         if name in parameters:
             raise ValueError(f"`vary` names {flag} twice; give it once")
@@ -131,10 +152,10 @@ def _parameters(texts: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _controllers(text: str) -> list[str]:
-    names = [name.strip() for name in text.split(",")]
-    if not set(names) <= set(CONTROLLERS):
-        raise ValueError(f"list some of {','.join(CONTROLLERS)}")
-    return names
+    try:
+        return [CONTROLLER.convert(name.strip(), None, None) for name in text.split(",")]
+    except click.BadParameter:
+        raise ValueError(f"list some of {','.join(CONTROLLER.choices)}, or files") from None
 
 
 def _values(text: str) -> "list[float] | rv_frozen":
@@ -186,7 +207,7 @@ def _check_ends(spec: LoopSpec, parameters: dict[str, Any]) -> None:
     }
     base = {name: ends[name][0] if name in ends else float(parameters[name].median()) for name in parameters}
     for changed in [{}, *({name: value} for name, values in ends.items() for value in values[1:])]:
-        replace(spec, **{**base, **changed}).build_loop()
+        _loop(spec, {**base, **changed})
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import Decorator, json_option, loop_options, plot_option
+from .options import Decorator, diagram_option, json_option, loop_options, plot_option
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
@@ -38,6 +38,7 @@ def _range_option(name: str, text: str) -> Decorator:
 
 @click.command()
 @loop_options
+@diagram_option
 @_range_option("--delay-ratio-range", "The delays to tolerate, in periods.  [default: 0 to --delay-ratio]")
 @_range_option("--delay-range", "The same in seconds.")
 @_range_option("--gain-range", "The factors on the gain to tolerate.  [default: 1:1]")
@@ -63,10 +64,16 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
     check_outputs(spec.plants, plot=plot)
     if spec.plants:  # a design would set the couplings that are being searched
         spec = replace(spec, gain=spec.controller_gain)
-    is_stable(spec.build_loop())  # refuses a nonlinear controller for what it is
     baseline = (
         ALPHA if spec.alpha is None else finite("alpha", spec.alpha),
         BETA if spec.beta is None else finite("beta", spec.beta),
+    )
+
+    # This refuses a nonlinear controller for what it is.
+    is_stable(
+        replace(spec, alpha=baseline[0], beta=baseline[1]).build_loop()
+        if spec.own_files
+        else spec.build_loop()
     )
 
     def build(alpha: float, beta: float, plant: str | None) -> "BlockDiagram":
@@ -80,7 +87,8 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
         ranges: dict[str, object] = {"delay_range": result.delay_range, "gain_range": result.gain_range}
         cases = {"best": _case(result.best), "baseline": _case(result.baseline)}
         ranges |= {"gain": spec.controller_gain}
-        print_json({"frequency": 1 / spec.period, "stable": result.best is not None, **cases, **ranges})
+        frequency = result.omega and result.omega / math.tau if spec.diagram else 1 / spec.period
+        print_json({"frequency": frequency, "stable": result.best is not None, **cases, **ranges})
     else:
         click.echo(result)
         if spec.plants:
@@ -96,6 +104,8 @@ def _delays(spec: LoopSpec, delay_range: Range | None, delay_ratio_range: Range 
     given = [name for name, value in ways.items() if value is not None]
     if len(given) > 1:
         raise ValueError(f"`{given[0]}` and `{given[1]}` conflict; give one of them")
+    if spec.diagram and (delay_ratio_range or not given):
+        raise ValueError("with `diagram`, give the delays to tolerate in seconds, as `delay_range`")
     if not given and spec.expected_delay_ratio is not None:
         middle = non_negative("expected_delay_ratio", spec.expected_delay_ratio)
         delay_ratio_range = max(middle - 0.1, 0.0), middle + 0.1
