@@ -51,7 +51,9 @@ class Kernel:
 
 def is_plain(block: Any, kind: Any) -> bool:
     """Whether the block is a `kind`, and no subclass has changed its equations."""
-    return _keeps_equations(block.__class__, kind)
+    # A linear block has a class for each kind of system, which all stand for the one that the user called.
+    child = block.__class__
+    return _keeps_equations(child.public_class() if hasattr(child, "public_class") else child, kind)
 
 
 def own_behaviour(block: Any, method: str) -> bool:

@@ -13,6 +13,7 @@ from scipy.linalg import matrix_balance
 from ...blocks import StateSpace
 from ...blocks.base.checks import positive
 from ...blocks.base.protocols import is_plain, own_behaviour
+from ...blocks.linear import LinearBlock
 from .measured import MeasuredResponse
 from .model import PlantModel
 
@@ -63,6 +64,8 @@ def _check_one_channel(inputs: int, outputs: int) -> None:
 
 def _state_space(plant: Any) -> tuple[StateSpace, float | None]:
     """The matrices, and the sample time if there is one."""
+    if is_plain(plant, LinearBlock):
+        return plant.form, plant.dt
     if own_behaviour(plant, "state_space"):
         return plant.state_space(), None
     if is_plain(plant, LTI_SS) or (hasattr(plant, "dt") and hasattr(plant, "A")):

@@ -64,7 +64,7 @@ _MAX_COUNT = 1_000_000
 @click.option(
     "--measure",
     metavar="COLUMN",
-    help="What the plot shows: rejection_db, settling_time or others_change; for a diagram with no harmonics, "
+    help="What the plot shows: rejection_db, settling_time or others_change; with no harmonics, "
     "SIGNAL_last or SIGNAL_peak.  [default: the first]",
 )
 @json_option

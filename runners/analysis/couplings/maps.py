@@ -82,7 +82,7 @@ def stability_map(
     axes: Any = alphas if named else {"alphas": alphas, "betas": betas}
     if len(axes) != 2 or named == (betas is not None) or (isinstance(build, BlockDiagram) and not named):
         raise ValueError(
-            "give a dict from two names to their values or, with a function, `alphas` and `betas`"
+            "give a dict from two names to their values; or `alphas` and `betas`, if `build` is a function"
         )
     names = tuple(axes) if named else ("alpha", "beta")
 
