@@ -9,6 +9,7 @@ from bdsim.components import Clock
 
 from .base.block import EverySampleBlock, States
 from .base.checks import frequency_like, one_of
+from .base.symbolic.phasors import small_turn
 
 ENCODERS = ("speed", "angle", "index")
 
@@ -65,15 +66,15 @@ class AngleTracker(EverySampleBlock):
         return [abs(x.speed), pair(now), pair(x.turn), 1.0 * locked]
 
     def update(self, t: float, u: Any, x: States) -> None:
-        x.angle += x.speed * self.T
+        x.angle += min(max(x.speed * self.T, -math.pi), math.pi)  # sampling cannot follow a faster turn
         if self.encoder == "angle":
             self._follow_angle(u[0], x)
         elif self.encoder == "index":
             self._follow_pulses(u[0], x)
         else:
             x.speed = (u[0] if self.encoder else self.omega) * (1 + (u[-1] if self.trimmed else 0))
-        x.angle = _wrapped(x.angle)
-        x.turn, x.ticked_at = cmath.rect(1.0, x.angle), 0.0 if self.at_samples else t
+        x.angle = float(np.where(abs(x.angle) > math.pi, x.angle - math.copysign(math.tau, x.angle), x.angle))
+        x.turn, x.ticked_at = small_turn(x.angle / 4) ** 4, 0.0 if self.at_samples else t
 
     def _follow_angle(self, reading: float, x: States) -> None:
         error = _wrapped(reading - x.angle)

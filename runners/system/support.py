@@ -4,8 +4,10 @@ import warnings
 
 from bdsim import blocks as stock
 
+from ...blocks.base.protocols import is_plain
 from ...diagrams.netlist import Pin
 from .parts import Law, Opaque, Part, Source, System, listed
+from .stock import RANDOM
 
 _FILTERS = (stock.LTI_SS_S, stock.Integrator_S, stock.Deriv_S)
 _ADVICE = "state its equations as the manual's page on blocks shows"
@@ -20,6 +22,8 @@ def compiled_refusal(system: System) -> str:
                 f"{start} {path} ({type(node.block).__name__}), which acts on the run; set `engine` to bdsim"
             )
     for part in system.of_kind(Opaque):
+        if is_noise(part):
+            continue
         if part.kernel is None:
             return f"{start} {part}: {part.reason}; set `engine` to bdsim, or {_ADVICE}"
         ports = [
@@ -34,6 +38,13 @@ def compiled_refusal(system: System) -> str:
                 "`engine` to bdsim"
             )
     return ""
+
+
+def is_noise(part: Part) -> bool:
+    """Whether it is one of bdsim's noise blocks, whose draws the compiled engine takes from NumPy ahead
+    of time.
+    """
+    return any(is_plain(part.block, kind) for kind in RANDOM) and len(part.inputs) == part.block.ndstates
 
 
 def needs_python(part: Part) -> str:

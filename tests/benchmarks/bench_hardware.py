@@ -10,8 +10,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from support import cortex_m4
 from support.hardware import GAIN, STRICT, close_loop, compile_c, errors_in_c, rate, run_c
-from untilt.diagrams import ddae, infinite, truncated, windowed
+from untilt.diagrams import adaptive, ddae, infinite, tracking, truncated, windowed
 from untilt.runners.hardware import DriftWarning, discretize, export_c
 
 TIMER = """
@@ -139,12 +140,19 @@ def noise(count):
 
 def python_times(sampled):
     samples = noise(100_000)
-    sampled.process(samples[:1])
+    angle = np.arange(len(samples)) / sampled.sample_rate
+    encoders = {
+        "speed": np.ones(len(angle)),
+        "angle": angle,
+        "index": np.diff(angle // (2 * np.pi), prepend=0),
+    }
+    rows = [samples, *(encoders[name] for name in sampled.inputs[1:])]
+    each = np.column_stack(rows).tolist()
     start = time.process_time()
-    for x in samples.tolist():
-        sampled.step(x)
+    for row in each:
+        sampled.step(*row)
     middle = time.process_time()
-    sampled.process(samples)
+    sampled.process(*rows)
     return (middle - start) * 1e9 / len(samples), (time.process_time() - middle) * 1e9 / len(samples)
 
 
@@ -158,9 +166,39 @@ def speed():
         print(f"{name:<18}{cells}{python.get(name, '')}")
 
 
+def nonlinear():
+    print(
+        "\nNonlinear controllers at 200 samples a period: instructions a step in float on a Cortex-M4F "
+        "(QEMU), over"
+    )
+    print("the self-test's 12 periods, and nanoseconds a sample from Python")
+    print(f"{'':<28}{'mean':>8}{'worst':>8}{'bytes':>8}{'step':>8}{'process':>9}")
+    cases = {
+        "truncated": truncated(1, GAIN),
+        "windowed": windowed(1, GAIN),
+        **{f"tracking, {e}": tracking(1, GAIN, encoder=e) for e in (None, "speed", "angle", "index")},
+        **{f"adaptive, {e}": adaptive(1, GAIN, encoder=e, sensor_range=9) for e in (None, "angle", "index")},
+        "adaptive, angle, 5 harmonics": adaptive(
+            1, GAIN, encoder="angle", sensor_range=9, reject=range(1, 6)
+        ),
+    }
+    for name, controller in cases.items():
+        sampled, counts = discretize(controller, rate(200)), (0, 0, 0)
+        with tempfile.TemporaryDirectory() as folder:
+            size = export_c(sampled, folder, precision="float", self_test=True).state_bytes
+            if cortex_m4.available():
+                counts = cortex_m4.self_test(Path(folder), "float", len(sampled.inputs))
+        step, process = python_times(sampled)
+        print(
+            f"{name:<28}{counts[1]:8}{counts[2]:8}{size:8}{step:8.0f}{process:9.0f}",
+            "WRONG" * bool(counts[0]),
+        )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DriftWarning)
     drift()
     fractional_period()
     rejection()
     speed()
+    nonlinear()

@@ -27,10 +27,11 @@ from ...system import (
     linear_model,
 )
 from ...system.parts import Kind, Signals
-from ...system.support import compiled_refusal
+from ...system.support import compiled_refusal, is_noise
 from ..job import Job
 from .elements import Cut, Function, Latch, Projection, Recollection, Sampler, sampled_kernel, static_kernel
 from .exact import uncoupled_groups
+from .noise import noise_parts
 from .nonlinearity import with_laws_joined
 from .remembering import AT_START, ELAPSED, LAST, MEMORY_PORTS, SINCE_SWITCH, SWITCHED_TO
 
@@ -80,6 +81,9 @@ class _Rewriter:
             )
             self.windows[past] = running
             return [past, running]
+        if is_noise(part):
+            source, law = noise_parts(part, self._signals(len(part.inputs)))
+            return [source, *self._clocked(law)]
         if isinstance(part, Opaque) and part.kernel:
             return self._with_kernel(part, part.kernel)
         if isinstance(part, Source) and isinstance(part.block, StaticBlock) and part.equations:

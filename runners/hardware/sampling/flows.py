@@ -12,7 +12,8 @@ import numpy as np
 
 from ....blocks.base.arrays import Array
 from ....blocks.base.symbolic.equations import Equations, numbered
-from ....blocks.base.symbolic.expressions import Symbol, Value, substitute, symbols_in, weighted_sum
+from ....blocks.base.symbolic.expressions import Symbol, Value, substitute, symbols_in
+from ....blocks.base.symbolic.phasors import small_turn
 from ....blocks.base.symbolic.vectors import as_vector
 from ...code.calculus import jacobian
 from ...system import Law
@@ -72,10 +73,8 @@ def half_step(law: Law, h: float, listens: Value) -> Flow:
 
 def _rotation(rate: Value, forcing: Sequence[Value], step: float, listens: Value) -> Flow:
     """An exact turn, as a change of the state, so that single precision holds it at any sample rate."""
-    # Below the Nyquist frequency this angle is under π/4, where six terms of Taylor's series give 1e-10.
-    angle = np.clip(rate * (step / 2), -math.pi / 4, math.pi / 4)
-    sine, cosine = (_series(angle * angle, first) for first in (1, 0))
-    half_turn = cosine + 1j * (angle * sine)
+    # Below the Nyquist frequency this angle is under π/4.
+    half_turn = small_turn(np.clip(rate * (step / 2), -math.pi / 4, math.pi / 4))
     change, kick = (
         half_turn * (2j * half_turn.imag),
         half_turn * (forcing[0] + 1j * forcing[1]) * (step * listens),
@@ -87,15 +86,6 @@ def _rotation(rate: Value, forcing: Sequence[Value], step: float, listens: Value
         return [phasor.real, phasor.imag]
 
     return flow
-
-
-def _series(square: Value, first: int) -> Value:
-    total: Value = 0.0
-    for power in range(5, -1, -1):
-        total = weighted_sum(
-            [(1.0, total * square), (1.0, (-1) ** power / math.factorial(2 * power + first))]
-        )
-    return total
 
 
 def _slopes(equations: Equations, values: Sequence[Value], by: Sequence[Symbol], level: float = 0.0) -> Array:

@@ -201,6 +201,17 @@ def test_no_stock_block_of_real_numbers_is_missing_from_the_table():
     assert missing - {"DIntegrator"} == matrices | noise | readers | lowered_apart
 
 
+@pytest.mark.parametrize("kind", ["ANOISE_S", "MNOISE_S"])
+def test_noise_is_bdsims_own_sequence_wherever_it_runs(kind, tmp_path):
+    build = on_vector(lambda bd: getattr(bd, kind)(tick(bd), sigma=[0.1, 0.2, 0.3], seed=4))
+    expected = in_plain_bdsim(build)
+    assert simulated(build, "compiled") == pytest.approx(expected, abs=1e-9)
+    sampled = discretize(as_controller(build), 1000)
+    assert sampled.process(probe().signal(np.arange(2001) / 1000))[::40] == pytest.approx(expected, abs=1e-9)
+    with pytest.raises(ValueError, match="random generator"):
+        export_c(sampled, tmp_path)
+
+
 calls = []
 
 
