@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bdsim import blocks as stock
 from bdsim.components import Block, SubsystemBlock
 
-from ....blocks import TrackingHj
+from ....blocks import Demodulator, TrackingHj
 from ... import internals
 from ...netlist import Netlist, Node
 from ..lettering import SIZE, Label, formula, name_label, plain, variable
@@ -17,6 +17,11 @@ from ..lettering import SIZE, Label, formula, name_label, plain, variable
 _VOCABULARY = {
     "speed": r"\Omega",
     "angle": r"\theta",
+    "rotor": r"e^{i\theta}",
+    "sampled_rotor": r"e^{i\theta_k}",
+    "speed_trim": r"\Delta\Omega",
+    "u_real": r"\mathrm{Re}\,U",
+    "u_imaginary": r"\mathrm{Im}\,U",
     "plant_gain": r"|\hat{G}|",
     "plant_phase": r"\arg\hat{G}",
 }
@@ -29,6 +34,7 @@ _ENDINGS = {
 }
 _OUTPUTS: dict[type[Block], tuple[str, ...]] = {
     TrackingHj: ("a", "b"),
+    Demodulator: ("X", "ready"),
     stock.Inverse: ("inverse", "condition"),
 }
 _LOOP_PARTS = {"disturbance", "drive", "plant", "delay", "controller"}
@@ -48,6 +54,8 @@ class Names:
         if symbol := self.symbols.get(name, _VOCABULARY.get(name) if ours else None):
             return formula(symbol, size)
         start, _, ending = name.rpartition("_")
+        if ours and ending.isdigit() and r"\hat{G}" in (symbol := _VOCABULARY.get(start, "")):
+            return formula(symbol.replace(r"\hat{G}", rf"\hat{{G}}_{{{ending}}}"), size)
         stem = self.symbols.get(start) or variable(start)
         if stem and ending == "delayed":
             return formula(f"{stem}(t-{lag})", size)

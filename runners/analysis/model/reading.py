@@ -1,6 +1,7 @@
 """From a diagram to its `DelayModel`."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,9 +45,18 @@ class LoopParts(NamedTuple):
     break_name: str
 
 
+def _between_events(diagram: BlockDiagram) -> Netlist:
+    netlist = flatten(diagram)
+    if events := ", ".join(node.path for node in netlist.of_type(stock.Event)):
+        warnings.warn(
+            f"the analysis holds between events only: it leaves out what {events} does", stacklevel=4
+        )
+    return netlist
+
+
 def loop_parts(diagram: BlockDiagram, at: str | None, need_break: bool = False) -> LoopParts:
     """`at` is where the loop's delay and gain are varied."""
-    netlist = flatten(diagram)
+    netlist = _between_events(diagram)
     delays = {node.path: node.block.tau for node in netlist.of_type(Delay)}
     name = _default_break_point(netlist, delays) if at is None else at
     if name is None and need_break:
@@ -78,7 +88,7 @@ def continuous_model(loop: LoopParts) -> DelayModel:
 
 def path_model(diagram: BlockDiagram, source: str | None, target: str | None) -> DelayModel:
     """The response of `target` to `source`, which is cut from the block that makes it."""
-    netlist = flatten(diagram)
+    netlist = _between_events(diagram)
     start = _end(netlist, "source", source, netlist.inputs, "f")
     end = _end(netlist, "target", target, netlist.outputs, "x")
     shapes = lower(netlist.upstream([start, end])).shapes

@@ -18,7 +18,7 @@ from scipy import signal
 from support.every_runner import in_c
 from untilt.blocks import Delay, Gain, Harmonics, Junction, Kernel, Plant, Window
 from untilt.diagrams import closed_loop, new_diagram, truncated
-from untilt.runners import discretize, export_c, frequency_response, is_stable, simulate
+from untilt.runners import analyze, discretize, export_c, frequency_response, is_stable, simulate
 from untilt.runners.engines.bdsim import run as bdsim_run
 
 W = math.tau
@@ -114,6 +114,13 @@ def ball():
     bd = new_diagram()
     speed = bd.add(bd.INTEGRATOR(), gravity := bd.CONSTANT(-9.81))
     return bd, gravity, speed, bd.add(bd.INTEGRATOR(x0=10, onames=["h"]), speed)
+
+
+def test_the_analysis_says_that_it_leaves_an_event_out():
+    loop = closed_loop(truncated(1, 100, 2), 100, 0.5)
+    loop.add(loop.EVENT("-", print, name="floor"), loop.TIME())
+    with pytest.warns(UserWarning, match="leaves out what floor does"):
+        analyze(loop)
 
 
 def test_an_event_acts_on_states_and_parameters_and_leaves_the_diagram_alone():
