@@ -71,7 +71,9 @@ def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: An
         totals[at] = 0.0
     start = 0.0
     for piece in range(_MOST_PIECES):
-        end = _next_switch(memory, scratch, step, e, n, start) if piece < _MOST_PIECES - 1 else 1.0
+        # Switches too dense to follow, such as a fine converter's, are integrated as if they were smooth.
+        dense = piece == _MOST_PIECES - 1 or (piece >= 4 and start < piece / _MOST_PIECES)
+        end = 1.0 if dense else _next_switch(memory, scratch, step, e, n, start)
         _probe(memory, scratch, step, e, n, start, end - start, NODES)
         for node in range(TERMS):
             weights = legendre(start + (end - start) * NODES[node])
