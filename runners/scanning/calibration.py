@@ -1,7 +1,7 @@
 """The gain and delay that a controller such as `adaptive` measures while the tip stays on one ring.
 
 It measures them along the spiral too, but there the surface changes from turn to turn by nearly as much as
-the probe does, and its gain comes out up to a quarter off.
+the probe does, and its gain can come out 15% off or more.
 """
 
 import cmath
