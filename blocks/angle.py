@@ -27,17 +27,18 @@ class AngleTracker(EverySampleBlock):
     speed in rad/s; exp(iθ) as (cos, sin); the same at the last tick; and whether θ is known yet. The loop
     begins as a least-squares fit to all readings so far, so it locks at once.
 
-    Args:
-        clock: When the encoder is read. `discretize` makes that every sample.
-        omega: The nominal speed, rad/s.
-        encoder: `"angle"` in rad, wrapped or not; `"index"`, which rises past 0.5 once a turn; `"speed"` in
-            rad/s; or None for the nominal speed.
-        trimmed: Whether a last input corrects the speed, as a share of it.
+    :param clock: When the encoder is read. `discretize` makes that every sample.
+    :param omega: The nominal speed, rad/s.
+    :param encoder: `"angle"` in rad, wrapped or not; `"index"`, which rises past 0.5 once a turn; `"speed"`
+        in rad/s; or None for the nominal speed.
+    :param trimmed: Whether a last input corrects the speed, as a share of it; False (default).
 
-    Examples:
-        >>> tracker = AngleTracker(Clock(0.1), omega=2.0)
-        >>> tracker.output(0.0, [], tracker.getstate0())[0]
-        2.0
+    ```pycon
+    >>> tracker = AngleTracker(Clock(0.1), omega=2.0)
+    >>> tracker.output(0.0, [], tracker.getstate0())[0]
+    2.0
+
+    ```
     """
 
     nin = -1

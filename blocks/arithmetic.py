@@ -13,15 +13,17 @@ from .base.checks import finite, non_negative
 class Junction(KeepsArguments, stock.Sum):
     """A summing junction: out = ±in0 ± in1 ± …, one input for each sign. No state.
 
-    Args:
-        signs: A string of `+` and `-`.
+    :param signs: A string of `+` and `-`; ++ (default).
 
-    Examples:
-        >>> Junction("+-").test_output(5.0, 3.0)
-        [2.0]
+    ```pycon
+    >>> Junction("+-").test_output(5.0, 3.0)
+    [2.0]
+
+    ```
     """
 
     _blockclass = "function"  # bdsim's discovery reads this from the source
+    nin = 2  # what the editor starts with
     nout = 1
 
     def __init__(self, signs: str = "++", **blockargs: Any) -> None:
@@ -35,13 +37,14 @@ class Gain(KeepsArguments, stock.Gain):
 
     It stays out of bdsim's block library, so `bd.GAIN` remains the stock block.
 
-    Args:
-        K: A number or a matrix.
-        symbol: How symbolic pictures show K, in matplotlib's mathtext without the dollar signs.
+    :param K: A number or a matrix; 1 (default).
+    :param symbol: How symbolic pictures show K, in matplotlib's mathtext without the dollar signs.
 
-    Examples:
-        >>> Gain(-100.0, symbol=r"-\\gamma").test_output(0.5)
-        [-50.0]
+    ```pycon
+    >>> Gain(-100.0, symbol=r"-\\gamma").test_output(0.5)
+    [-50.0]
+
+    ```
     """
 
     def __init__(self, K: Any = 1.0, symbol: str | None = None, **blockargs: Any) -> None:
@@ -54,12 +57,13 @@ class Gain(KeepsArguments, stock.Gain):
 class SwitchOn(StaticBlock):
     """Passes its input from a given time on, and zero before. No state; one solver restart.
 
-    Args:
-        at: The time of switching on, s.
+    :param at: The time of switching on, s; 0 (default).
 
-    Examples:
-        >>> [SwitchOn(at=2).test_output(5.0, t=t) for t in (1, 2)]
-        [[0.0], [5.0]]
+    ```pycon
+    >>> [SwitchOn(at=2).test_output(5.0, t=t) for t in (1, 2)]
+    [[0.0], [5.0]]
+
+    ```
     """
 
     nin = 1

@@ -30,19 +30,20 @@ class Canceller(EverySampleBlock):
     6 backed off because the actuator gave no answer. Of several harmonics, the one furthest from running
     counts.
 
-    Args:
-        clock: The demodulator's clock.
-        gain: The guess of 1/|G|.
-        harmonics: Which to cancel; 0 is the mean.
-        probe: The first probe's size as a share of the harmonic, if the guess is right.
-        wait: Turns from a change of U to the next window: the longest delay.
-        limit: The most that the tones' amplitudes may add up to.
-        calibration: A known (|G|, arg G) for some of the harmonics, which then need no probe.
-        trims: Whether the speed follows this block's correction.
+    :param clock: The demodulator's clock.
+    :param gain: The guess of 1/|G|.
+    :param harmonics: Which to cancel; 0 is the mean; defaults to [1].
+    :param probe: The first probe's size as a share of the harmonic, if the guess is right; 0.1 (default).
+    :param wait: Turns from a change of U to the next window: the longest delay; 1 (default).
+    :param limit: The most that the tones' amplitudes may add up to.
+    :param calibration: A known (|G|, arg G) for some of the harmonics, which then need no probe.
+    :param trims: Whether the speed follows this block's correction; False (default).
 
-    Examples:
-        >>> Canceller(Clock(0.1), gain=100, harmonics=(1, 2)).nout
-        10
+    ```pycon
+    >>> Canceller(Clock(0.1), gain=100, harmonics=(1, 2)).nout
+    10
+
+    ```
     """
 
     nin = 3

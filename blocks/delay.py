@@ -21,14 +21,15 @@ class Delay(HistoryBlock):
     which makes bdsim integrate a diagram that has no other. Recording costs twelve evaluations
     of the diagram for each piece fitted.
 
-    Args:
-        tau: The delay, s. Zero makes the block a wire.
-        history: The input before t = 0: a number, a vector, or a function of the (negative) time.
-        symbol: How symbolic pictures show τ, in mathtext.
+    :param tau: The delay, s. Zero makes the block a wire.
+    :param history: The input before t = 0: a number, a vector, or a function of the time; 0 (default).
+    :param symbol: How symbolic pictures show τ, in mathtext; \\tau (default).
 
-    Examples:
-        >>> Delay(2.0, history=lambda t: 3 * t).test_output(0.0, t=0.0)
-        [-6.0]
+    ```pycon
+    >>> Delay(2.0, history=lambda t: 3 * t).test_output(0.0, t=0.0)
+    [-6.0]
+
+    ```
     """
 
     nin = 1
@@ -85,13 +86,14 @@ class VariableDelay(HistoryBlock):
     τ may jump, reach zero or grow faster than time. Outside 0 to `max_delay` it stops the run. Since it may
     be zero, a loop through this block needs a state or a `Delay`.
 
-    Args:
-        max_delay: The longest delay, s.
-        history: The input before t = 0: a number, a vector, or a function of the (negative) time.
+    :param max_delay: The longest delay, s.
+    :param history: The input before t = 0: a number, a vector, or a function of the time; 0 (default).
 
-    Examples:
-        >>> VariableDelay(5.0, history=lambda t: 3 * t).test_output(0.0, 2.0, t=0.0)
-        [-6.0]
+    ```pycon
+    >>> VariableDelay(5.0, history=lambda t: 3 * t).test_output(0.0, 2.0, t=0.0)
+    [-6.0]
+
+    ```
     """
 
     nin = 2

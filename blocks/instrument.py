@@ -18,13 +18,14 @@ _MOST_HYSTERESIS = 0.3
 class Encoder(StaticBlock):
     """Reads an angle in whole counts, rounded down. Its input and output are in radians. No state.
 
-    Args:
-        counts: Counts a turn.
-        wrapped: Whether the reading starts again from zero at each turn.
+    :param counts: Counts a turn; 4096 (default).
+    :param wrapped: Whether the reading starts again from zero at each turn; True (default).
 
-    Examples:
-        >>> Encoder(4).test_output(math.radians(360 + 100)) == [math.radians(90)]
-        True
+    ```pycon
+    >>> Encoder(4).test_output(math.radians(360 + 100)) == [math.radians(90)]
+    True
+
+    ```
     """
 
     nin = 1
@@ -42,12 +43,13 @@ class Encoder(StaticBlock):
 class IndexPulse(StaticBlock):
     """A pulse that rises from 0 to 1 each time its input, an angle in radians, passes a whole turn. No state.
 
-    Args:
-        width: The share of a turn for which it stays at 1. Whatever samples it must do so more often.
+    :param width: The share of a turn for which it stays at 1, which must outlast a sample; 0.0625 (default).
 
-    Examples:
-        >>> [IndexPulse().test_output(math.radians(angle)) for angle in (350, 370)]
-        [[0.0], [1.0]]
+    ```pycon
+    >>> [IndexPulse().test_output(math.radians(angle)) for angle in (350, 370)]
+    [[0.0], [1.0]]
+
+    ```
     """
 
     nin = 1
@@ -66,13 +68,14 @@ class IndexPulse(StaticBlock):
 class Sensor(StaticBlock):
     """Reads its input no further than ±`sensor_range`, and rounds it to a converter's steps. No state.
 
-    Args:
-        sensor_range: The largest reading.
-        bits: The range from − to + is cut into 2^bits steps. Without, nothing is rounded.
+    :param sensor_range: The largest reading.
+    :param bits: The span from − to + is cut into 2^bits steps. Without, nothing is rounded.
 
-    Examples:
-        >>> [float(Sensor(1.0, bits=3).test_output(x)[0]) for x in (0.3, -7.0)]
-        [0.25, -1.0]
+    ```pycon
+    >>> [float(Sensor(1.0, bits=3).test_output(x)[0]) for x in (0.3, -7.0)]
+    [0.25, -1.0]
+
+    ```
     """
 
     nin = 1
@@ -98,17 +101,18 @@ class Piezo(DynamicBlock):
     depends on the path of y and not on its speed. It makes small movements lag, and fall short of `gain`.
     Two states, and a third with hysteresis. Without a stroke the block is linear.
 
-    Args:
-        resonance: Its natural frequency ω, rad/s.
-        damping: The damping ratio ζ.
-        stroke: Its travel from end to end, centred on zero. A sudden drive can ring past the ends.
-        hysteresis: The widest gap between the rising and the falling drive, as a share of the whole drive,
-            in a slow cycle over the whole stroke. Data sheets give 0.1 to 0.15.
-        gain: The travel for a unit of input, over the whole stroke.
+    :param resonance: Its natural frequency ω, rad/s.
+    :param damping: The damping ratio ζ; 0.1 (default).
+    :param stroke: Its travel from end to end, centred on zero. A sudden drive can ring past the ends.
+    :param hysteresis: The widest gap between the rising and the falling drive; 0 (default). It is a share of
+        the whole drive, in a slow cycle over the whole stroke. Data sheets give 0.1 to 0.15.
+    :param gain: The travel for a unit of input, over the whole stroke; 1 (default).
 
-    Examples:
-        >>> Piezo(10.0, stroke=2.0).test_deriv(5.0, x=[0.0, 0.0])
-        array([ 0., 10.])
+    ```pycon
+    >>> Piezo(10.0, stroke=2.0).test_deriv(5.0, x=[0.0, 0.0])
+    array([ 0., 10.])
+
+    ```
     """
 
     nin = 1

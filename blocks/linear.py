@@ -95,14 +95,15 @@ class TransferFunction(LinearBlock):
     A sampled one reads its input at 0, dt, 2dt, … and holds its output, and 1/z is one tick. It starts from
     rest. Past order two it runs as a cascade of sections, whose poles rounding hardly moves.
 
-    Args:
-        num: The numerator's coefficients, the highest power first.
-        den: The denominator's.
-        dt: The sample time, s.
+    :param num: The numerator's coefficients, the highest power first.
+    :param den: The denominator's.
+    :param dt: The sample time, s.
 
-    Examples:
-        >>> TransferFunction([2, 1], [1, 3]).form.D
-        array([[2.]])
+    ```pycon
+    >>> TransferFunction([2, 1], [1, 3]).form.D
+    array([[2.]])
+
+    ```
     """
 
     nin = 1
@@ -132,12 +133,11 @@ class LinearSystem(LinearBlock):
 
     With `dt`, the first equation gives x[k + 1], and the timing is that of a `TransferFunction`.
 
-    Args:
-        A: The state matrix.
-        B: A column for each input.
-        C: A row for each output.
-        D: The direct gains.
-        dt: The sample time, s.
+    :param A: The state matrix.
+    :param B: A column for each input.
+    :param C: A row for each output.
+    :param D: The direct gains; 0 (default).
+    :param dt: The sample time, s.
     """
 
     nin = 1

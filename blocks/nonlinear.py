@@ -17,12 +17,13 @@ MAX_POINTS = 100_000
 class Quantizer(StaticBlock):
     """Rounds a number or a vector to the nearest multiple of `step`, and a tie away from zero. No state.
 
-    Args:
-        step: The distance between levels.
+    :param step: The distance between levels.
 
-    Examples:
-        >>> Quantizer(0.5).test_output(1.3)
-        [np.float64(1.5)]
+    ```pycon
+    >>> Quantizer(0.5).test_output(1.3)
+    [np.float64(1.5)]
+
+    ```
     """
 
     nin = 1
@@ -41,14 +42,15 @@ class Quantizer(StaticBlock):
 class LookupTable(StaticBlock):
     """Straight lines between the points (x, y). No state.
 
-    Args:
-        x: The inputs, rising.
-        y: The output at each.
-        outside: Past the ends: `"hold"` the value, `"extend"` the line, or stop with an `"error"`.
+    :param x: The inputs, rising.
+    :param y: The output at each.
+    :param outside: Past the ends: `"hold"` the value, `"extend"` the line, or `"error"`; hold (default).
 
-    Examples:
-        >>> LookupTable([0, 1, 3], [0, 2, 3]).test_output(2.0)
-        [2.5]
+    ```pycon
+    >>> LookupTable([0, 1, 3], [0, 2, 3]).test_output(2.0)
+    [2.5]
+
+    ```
     """
 
     nin = 1
@@ -78,16 +80,17 @@ class LookupTable(StaticBlock):
 class Relay(MemoryBlock):
     """A switch with hysteresis. It needs no clock: the moment of each switch is located.
 
-    Args:
-        switch_on: From this input up, the output is `on`.
-        switch_off: From this input down, it is `off`.
-        on: The one output.
-        off: The other.
-        initial: The output until the input first reaches a threshold. The default is `off`.
+    :param switch_on: From this input up, the output is `on`.
+    :param switch_off: From this input down, it is `off`.
+    :param on: The one output; 1 (default).
+    :param off: The other; -1 (default).
+    :param initial: The output until the input first reaches a threshold. The default is `off`.
 
-    Examples:
-        >>> [Relay(0.1, -0.1).test_output(u) for u in (0.0, 0.2)]
-        [[-1.0], [1.0]]
+    ```pycon
+    >>> [Relay(0.1, -0.1).test_output(u) for u in (0.0, 0.2)]
+    [[-1.0], [1.0]]
+
+    ```
     """
 
     nin = 1
@@ -120,13 +123,14 @@ class Relay(MemoryBlock):
 class Backlash(MemoryBlock):
     """Play, as between gears: the output rests until the input is half the `width` away, and then follows.
 
-    Args:
-        width: The whole gap.
-        initial: The first output, as far as the gap allows.
+    :param width: The whole gap.
+    :param initial: The first output, as far as the gap allows; 0 (default).
 
-    Examples:
-        >>> [Backlash(1.0).test_output(u) for u in (0.3, 2.0)]
-        [[0.0], [1.5]]
+    ```pycon
+    >>> [Backlash(1.0).test_output(u) for u in (0.3, 2.0)]
+    [[0.0], [1.5]]
+
+    ```
     """
 
     nin = 1
@@ -147,10 +151,9 @@ class Backlash(MemoryBlock):
 class RateLimit(MemoryBlock):
     """Follows its input exactly, but no faster than a given rate.
 
-    Args:
-        rising: The fastest rise, in units a second.
-        falling: The fastest fall, as a number above zero. The default is `rising`.
-        initial: The output at t = 0.
+    :param rising: The fastest rise, in units a second.
+    :param falling: The fastest fall, as a number above zero. The default is `rising`.
+    :param initial: The output at t = 0; 0 (default).
     """
 
     nin = 1

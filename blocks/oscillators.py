@@ -17,13 +17,14 @@ class H0(DynamicBlock):
 
     One input y, one output a0. Costs one state.
 
-    Args:
-        omega: The fundamental, rad/s.
-        alpha: The coupling, in units of `omega`.
+    :param omega: The fundamental, rad/s; 1 (default).
+    :param alpha: The coupling, in units of `omega`; 0.1 (default).
 
-    Examples:
-        >>> H0(omega=2, alpha=0.1).test_deriv(1.0, x=[0.0])
-        array([0.2])
+    ```pycon
+    >>> H0(omega=2, alpha=0.1).test_deriv(1.0, x=[0.0])
+    array([0.2])
+
+    ```
     """
 
     nin = 1
@@ -60,16 +61,17 @@ class Hj(DynamicBlock):
     Its states are the paper's: a' = −jω·b + α_j·ω·y and b' = jω·a + β_j·ω·y, with α_j = 2α and
     β_j = −2β/j. One input y, one output a. Costs two states, and the solver must resolve jω.
 
-    Args:
-        j: The harmonic.
-        omega: The fundamental, rad/s.
-        alpha: The coupling α, in units of `omega`.
-        beta: The coupling β, in units of `omega`.
-        couplings: This oscillator's own (α_j, β_j), in units of `omega`, in place of `alpha` and `beta`.
+    :param j: The harmonic; 1 (default).
+    :param omega: The fundamental, rad/s; 1 (default).
+    :param alpha: The coupling α, in units of `omega`; 0.1 (default).
+    :param beta: The coupling β, in units of `omega`; -0.1 (default).
+    :param couplings: This oscillator's own (α_j, β_j), in units of `omega`, in place of `alpha` and `beta`.
 
-    Examples:
-        >>> Hj(2, omega=1).test_deriv(1.0, x=[0.0, 0.0])
-        array([0.2, 0.1])
+    ```pycon
+    >>> Hj(2, omega=1).test_deriv(1.0, x=[0.0, 0.0])
+    array([0.2, 0.1])
+
+    ```
     """
 
     nin = 1

@@ -11,12 +11,13 @@ class Plant(DynamicBlock):
 
     Costs one state, which is stiff when γ is far above the fundamental.
 
-    Args:
-        gamma: The stiffness γ, rad/s.
+    :param gamma: The stiffness γ, rad/s.
 
-    Examples:
-        >>> Plant(100).test_deriv(3.0, x=[0.01])
-        array([2.])
+    ```pycon
+    >>> Plant(100).test_deriv(3.0, x=[0.01])
+    array([2.])
+
+    ```
     """
 
     nin = 1
@@ -37,12 +38,13 @@ class Plant(DynamicBlock):
 class StaticPlant(StaticBlock):
     """The static plant 1/γ, the limit of `Plant` for γ far above every harmonic. No state.
 
-    Args:
-        gamma: The stiffness γ, rad/s.
+    :param gamma: The stiffness γ, rad/s.
 
-    Examples:
-        >>> StaticPlant(100).test_output(3.0)
-        [0.03]
+    ```pycon
+    >>> StaticPlant(100).test_output(3.0)
+    [0.03]
+
+    ```
     """
 
     nin = 1

@@ -27,15 +27,16 @@ _SPLINE_RMS = math.sqrt(151 / 315)  # of a cubic B-spline with unit white coeffi
 class Harmonics(KeepsArguments, SourceBlock):
     """A periodic signal: offset + Σ amplitude·sin(j·θ + phase), with θ = ωt + acceleration·t²/2.
 
-    Args:
-        omega: The fundamental at t = 0, rad/s.
-        tones: A triple (j, amplitude, phase in radians) for each harmonic.
-        offset: The mean.
-        acceleration: How fast the speed drifts, rad/s².
+    :param omega: The fundamental at t = 0, rad/s.
+    :param tones: A triple (j, amplitude, phase in radians) for each harmonic; () (default).
+    :param offset: The mean; 0 (default).
+    :param acceleration: How fast the speed drifts, rad/s²; 0 (default).
 
-    Examples:
-        >>> Harmonics(1, [(1, 3.0, 0.0)], offset=0.5).test_output(t=math.pi / 2)
-        [3.5]
+    ```pycon
+    >>> Harmonics(1, [(1, 3.0, 0.0)], offset=0.5).test_output(t=math.pi / 2)
+    [3.5]
+
+    ```
     """
 
     nout = 1
@@ -96,15 +97,16 @@ class Noise(KeepsArguments, SourceBlock):
 
     Its spectrum is 3 dB down at 0.23/`interval` Hz. The solver must resolve `interval`.
 
-    Args:
-        sigma: The RMS value.
-        interval: The time between independent values, s.
-        seed: The same seed gives the same signal on every engine and grid.
+    :param sigma: The RMS value.
+    :param interval: The time between independent values, s.
+    :param seed: The same seed gives the same signal on every engine and grid; 0 (default).
 
-    Examples:
-        >>> noise = Noise(sigma=2, interval=0.01, seed=1)
-        >>> round(float(noise.signal(np.arange(0, 400, 0.003)).std()), 1)
-        2.0
+    ```pycon
+    >>> noise = Noise(sigma=2, interval=0.01, seed=1)
+    >>> round(float(noise.signal(np.arange(0, 400, 0.003)).std()), 1)
+    2.0
+
+    ```
     """
 
     nout = 1
@@ -138,14 +140,15 @@ class Trace(KeepsArguments, SourceBlock):
     With `omega`, its whole periods repeat for as long as the run lasts; without, a run that outlasts it is
     refused. The solver must resolve the samples.
 
-    Args:
-        values: The samples.
-        sample_rate: Samples a second.
-        omega: The recording's fundamental, rad/s.
+    :param values: The samples.
+    :param sample_rate: Samples a second.
+    :param omega: The recording's fundamental, rad/s.
 
-    Examples:
-        >>> Trace([0, 1, 0, -1], sample_rate=4, omega=2 * math.pi).test_output(t=7.25)
-        [1.0]
+    ```pycon
+    >>> Trace([0, 1, 0, -1], sample_rate=4, omega=2 * math.pi).test_output(t=7.25)
+    [1.0]
+
+    ```
     """
 
     nout = 1

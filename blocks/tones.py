@@ -41,16 +41,17 @@ class Demodulator(EverySampleBlock):
     turns to wait before the next window. The outputs are the phasors' real and then imaginary parts, and a
     pair: 1 for the tick after a window, and the error that clipping, jitter and rounding may have caused.
 
-    Args:
-        clock: When x is read. `discretize` makes that every sample.
-        omega: The nominal speed, rad/s.
-        harmonics: Which to measure; 0 is the mean.
-        sensor_range: x reads no further than ± this.
-        jitter: The RMS error of the angle, in samples.
+    :param clock: When x is read. `discretize` makes that every sample.
+    :param omega: The nominal speed, rad/s.
+    :param harmonics: Which to measure; 0 is the mean; defaults to [1].
+    :param sensor_range: x reads no further than ± this.
+    :param jitter: The RMS error of the angle, in samples; 0 (default).
 
-    Examples:
-        >>> Demodulator(Clock(0.1), 1.0, (1, 3)).nout
-        2
+    ```pycon
+    >>> Demodulator(Clock(0.1), 1.0, (1, 3)).nout
+    2
+
+    ```
     """
 
     nin = 5
@@ -130,12 +131,13 @@ class Synthesizer(StaticBlock):
 
     The inputs are the real parts of the phasors U, their imaginary parts, and (cos θ, sin θ).
 
-    Args:
-        harmonics: The j of each tone.
+    :param harmonics: The j of each tone; defaults to [1].
 
-    Examples:
-        >>> Synthesizer((2,)).test_output(3.0, 0.0, np.array([0.0, 1.0]))
-        [-3.0]
+    ```pycon
+    >>> Synthesizer((2,)).test_output(3.0, 0.0, np.array([0.0, 1.0]))
+    [-3.0]
+
+    ```
     """
 
     nin = 3

@@ -16,15 +16,16 @@ class TrackingHj(DynamicBlock):
 
     The inputs are y and Ω in rad/s; the outputs are a and b. Costs two states.
 
-    Args:
-        j: The harmonic.
-        alpha: The coupling α, in units of the speed.
-        beta: The coupling β, in units of the speed.
-        couplings: This oscillator's own (α_j, β_j), in place of `alpha` and `beta`.
+    :param j: The harmonic; 1 (default).
+    :param alpha: The coupling α, in units of the speed; 0.1 (default).
+    :param beta: The coupling β, in units of the speed; -0.1 (default).
+    :param couplings: This oscillator's own (α_j, β_j), in place of `alpha` and `beta`.
 
-    Examples:
-        >>> TrackingHj(2).test_deriv(1.0, 3.0, x=[0.0, 0.0])
-        array([0.6, 0.3])
+    ```pycon
+    >>> TrackingHj(2).test_deriv(1.0, 3.0, x=[0.0, 0.0])
+    array([0.6, 0.3])
+
+    ```
     """
 
     nin = 2
@@ -69,14 +70,16 @@ class SpeedEstimator(DynamicBlock):
     by Im((α_j + iβ_j)·y / (a + ib)), which is integrated twice, so a steady ramp leaves no error. The
     estimate is pulled back once it is 20% from `omega`. Costs three states.
 
-    Args:
-        omega: The speed to start from, rad/s.
-        oscillator: The oscillator that is watched.
-        rate: How fast the estimate follows, in units of `omega`; well below the loop's own decay rate.
+    :param omega: The speed to start from, rad/s.
+    :param oscillator: The oscillator that is watched.
+    :param rate: How fast the estimate follows, in units of `omega`; 0.04 (default). Keep it well below
+        the loop's own decay rate.
 
-    Examples:
-        >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], [0.01, 0.0, 0.0])
-        [2.02]
+    ```pycon
+    >>> SpeedEstimator(2.0, TrackingHj(1)).output(0.0, [], [0.01, 0.0, 0.0])
+    [2.02]
+
+    ```
     """
 
     nin = 3

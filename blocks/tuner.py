@@ -29,15 +29,16 @@ class Tuner(DiscreteBlock):
     The outputs are Re U, Im U, the plant's gain |G|, its phase arg G in (−2π, 0], delay included, and the
     stage: 0 no signal yet, 1 to 3 measuring, 4 first correction, 5 running.
 
-    Args:
-        clock: A clock that ticks once a period.
-        gain: The guess of 1/|G|.
-        probe: The probe's size, as a share of the harmonic, if the guess is right.
-        wait: Periods from a change of U to a measurement: one more than the longest delay.
+    :param clock: A clock that ticks once a period.
+    :param gain: The guess of 1/|G|.
+    :param probe: The probe's size, as a share of the harmonic, if the guess is right; 0.1 (default).
+    :param wait: Periods from a change of U to a measurement: one more than the longest delay; 2 (default).
 
-    Examples:
-        >>> Tuner(Clock(1.0), gain=100).output(0.0, [], Tuner(Clock(1.0), gain=100).getstate0())
-        [0.0, 0.0, 0.01, 0.0, 0.0]
+    ```pycon
+    >>> Tuner(Clock(1.0), gain=100).output(0.0, [], Tuner(Clock(1.0), gain=100).getstate0())
+    [0.0, 0.0, 0.01, 0.0, 0.0]
+
+    ```
     """
 
     nin = 2

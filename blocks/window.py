@@ -21,16 +21,17 @@ class Window(HistoryBlock):
     The block keeps running integrals, two for each j, and rebuilds them from its history now and then, so
     errors do not pile up.
 
-    Args:
-        omega: The fundamental, rad/s.
-        weights: (a_j, b_j) for each harmonic j; j = 0 gives the constant a_0.
-        slope: The weight of the ramp.
-        symbol: How pictures name the window, in mathtext.
+    :param omega: The fundamental, rad/s.
+    :param weights: (a_j, b_j) for each harmonic j; j = 0 gives the constant a_0.
+    :param slope: The weight of the ramp; 0 (default).
+    :param symbol: How pictures name the window, in mathtext; W (default).
 
-    Examples:
-        >>> mean = Window(1.0, {0: (1 / (2 * math.pi), 0)})
-        >>> round(float(mean.response(0.0).real), 12)
-        1.0
+    ```pycon
+    >>> mean = Window(1.0, {0: (1 / (2 * math.pi), 0)})
+    >>> round(float(mean.response(0.0).real), 12)
+    1.0
+
+    ```
     """
 
     nin = 1

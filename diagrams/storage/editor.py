@@ -26,6 +26,13 @@ _OPERATORS: dict[type, Callable] = {
     ast.Div: operator.truediv,
     ast.Pow: lambda base, power: np.float_power(base, power),
 }
+# The editor misreads these defaults in bdsim's docstrings.
+_MISREAD = [
+    ("SUM", "signs", "``++``"),
+    ("CLIP", "max", "math"),
+    ("WAVEFORM", "duty", 0),
+    ("PID", "type", "PID"),
+]
 _LABELS = {"inport labels": "inames", "outport labels": "onames"}
 
 
@@ -88,8 +95,9 @@ def _entry(block: Any, types: Mapping[str, str], clocks: Document) -> Document:
             )
         except ValueError as error:
             raise ValueError(f"block {name}: its {key} {error}") from None
-    for key, value in (given | (given.pop("blockargs", None) or {})).items():
-        if value is None or key == "blockargs":
+    keywords = given.pop("blockargs", None) or {}
+    for key, value in (given | keywords).items():
+        if value is None or (isinstance(value, str | int) and (kind, key, value) in _MISREAD):
             continue
         if (key := _LABELS.get(key, key)) in ("inames", "onames"):
             entry[key] = list(value)
