@@ -13,6 +13,7 @@ nav:
   - controllers.md
   - blocks.md
   - simulation.md
+  - saving.md
   - drawing.md
   - analysis.md
   - plants.md
