@@ -121,9 +121,11 @@ class Netlist:
         try:
             return [self.nodes[path] for path in TopologicalSorter(needs).static_order()]
         except CycleError as error:
+            varies = any(getattr(self.nodes[path].block, "varies", False) for path in error.args[1])
+            reason = ", as a VariableDelay may be zero" * varies
             raise ValueError(
-                f"the loop {' -> '.join(error.args[1])} is algebraic; "
-                "put a delay above zero or a block with a state in it"
+                f"the loop {' -> '.join(error.args[1])} is algebraic{reason}; "
+                f"put a {'fixed ' * varies}delay above zero or a block with a state in it"
             ) from None
 
 

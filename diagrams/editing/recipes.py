@@ -32,7 +32,7 @@ _READERS = {
     ),
     "style": lambda block: block.styles,
     "blocks": states_read,
-    "terms": lambda block: "".join(term for term in "PID" if term in block.subsystem.blocknames),
+    "terms": lambda block: "".join(term for term in "PID" if forwarded(block, term)[0] is not block),
     "structure": lambda block: "parallel",
 }
 

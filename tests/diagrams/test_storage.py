@@ -36,6 +36,7 @@ MAKERS = [
     lambda bd, k, clock: bd.LTI_SISO(k, [1, 1], x0=[0.5]),
     lambda bd, k, clock: bd.ZOH(clock, x0=k),
     lambda bd, k, clock: bd.PID(k, 1, 0.1, structure="series"),
+    lambda bd, k, clock: bd.PID_S(clock, k, 1, 0.1, I_limit=2),
     lambda bd, k, clock: bd.DERIV(k),
     lambda bd, k, clock: bd.PROD("**"),
 ]

@@ -104,7 +104,7 @@ class DelaySolver(integrate.OdeSolver):
         else:
             if self._inner is None or self._inner.t_bound != bound:
                 self._inner = self._start(bound, min(self._longest, recorder.shortest))
-            for _ in range(1 if recorder.fixed else _STEPS_A_LOOK):
+            for _ in range(1 if len(recorder.fixed) == len(recorder.blocks) else _STEPS_A_LOOK):
                 step = self._take_step(self._inner)
                 # Fitting the history for this step may have turned up a jump that arrives within it.
                 if recorder.next_restart(self._now) < step.t * (1 - RESOLUTION):
