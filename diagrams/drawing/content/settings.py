@@ -130,7 +130,7 @@ def _frozen(value: object, depth: int = 0) -> Hashable:
         case list() | tuple():
             return inner(value[0]) if len(value) == 1 else tuple(map(inner, value))
         case Mapping():
-            return tuple((str(key), inner(item)) for key, item in value.items())
+            return tuple((inner(key), inner(item)) for key, item in value.items())
         case PPoly():
             return inner((value.x, value.c))
         case partial():
