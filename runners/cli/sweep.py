@@ -30,10 +30,11 @@ if TYPE_CHECKING:
     from bdsim import BlockDiagram
     from scipy.stats.distributions import rv_frozen
 
-_NUMBERS = "omega frequency gamma gain alpha beta harmonics expected_delay_ratio delay delay_ratio margin"
+_NUMBERS = "omega frequency gamma gain alpha beta harmonics margin"
+_DELAYS = "delay delay_ratio expected_delay_ratio max_delay_ratio"
 _FORCE = "offset speed_ratio noise noise_seed on_at"
 _INSTRUMENT = "resonance damping stroke hysteresis sensor_range sensor_bits encoder_counts"
-_VARIABLE = ("controller", *_NUMBERS.split(), *_FORCE.split(), *_INSTRUMENT.split())
+_VARIABLE = ("controller", *_NUMBERS.split(), *_DELAYS.split(), *_FORCE.split(), *_INSTRUMENT.split())
 _FORMS = "A,B,C or LOW:HIGH:COUNT[:log] or uniform:LOW:HIGH or loguniform:LOW:HIGH or normal:MEAN:SIGMA"
 _MAX_COUNT = 1_000_000
 
@@ -220,6 +221,6 @@ def _cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("`scheduler` needs Dask; run: pip install 'untilt[dask]'") from None
+        raise ImportError("`scheduler` needs Dask; run: pip install distributed") from None
     with Client(address, timeout=10), parallel_config(backend="dask"):
         yield

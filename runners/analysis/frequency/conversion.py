@@ -21,9 +21,7 @@ def control_library() -> ModuleType:
     try:
         import control
     except ImportError:
-        raise ImportError(
-            "this needs python-control; install it with: pip install 'untilt[control]'"
-        ) from None
+        raise ImportError("this needs python-control; install it with: pip install control") from None
     return control
 
 

@@ -185,7 +185,7 @@ def test_state_space_meets_the_exact_response_at_a_high_order(name):
     assert exact.to_control()(1j * grid) == pytest.approx(exact.values, rel=1e-14, abs=0)
 
 
-def test_without_python_control_the_error_names_the_extra(monkeypatch):
+def test_without_python_control_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "control", None)
-    with pytest.raises(ImportError, match=r"untilt\[control\]"):
+    with pytest.raises(ImportError, match="pip install control"):
         to_control(paper_loop(), 4)
