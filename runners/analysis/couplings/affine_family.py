@@ -40,6 +40,7 @@ class AffineFamily:
             leftmost(model),
             16,
         )
+        # The secant method leaves a real zero slightly off the axis, where it would count as a pair.
         heights = np.where(np.abs(found.imag) > 1e-6 * model.rate, np.abs(found.imag), 0.0)
         return np.where(np.isfinite(found), found.real + 1j * heights, -np.inf)
 
@@ -73,6 +74,8 @@ class AffineFamily:
                 centre = self.end_logs(sigma + 1j * middle)
                 before, at, after = (np.exp(each - centre[:, :1]) @ weights for each in (left, centre, right))
                 first, second = at / before, after / at
+                # An interval is rough if its first half turns the phase by over 63° (arctan 2), or if χ
+                # changes by factors over its two halves that differ by more than 50%.
                 rough = (first.real < np.abs(first.imag) / 2) | (np.abs(second / first - 1) > 0.5)
                 rough = rough.any(axis=1) & (high - low > 1e-7 * self.ends[0].rate)
                 middles.append(middle[~rough])
@@ -91,6 +94,8 @@ class AffineFamily:
 
 def is_affine(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) -> bool:
     """Whether `model` is member t, judged at scattered points, and the ends share their chain."""
+    # The points are arbitrary, but lie between the harmonics and right of the axis, clear of any zero of χ
+    # in a stable loop.
     s = model.rate * np.array([0.03 + 0.41j, 0.11 + 1.27j, 0.02 + 2.63j, 0.05 + 7.39j])
     first, last = (np.exp(_log(end, s) - _log(model, s)) for end in ends)
     chains = [chain_abscissa(each) for each in (model, *ends)]
@@ -101,4 +106,5 @@ def is_affine(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) 
 
 
 def _log(model: DelayModel, s: ComplexArray) -> ComplexArray:
+    """log χ without the model's own scaling, so that two models can be compared."""
     return model.log_characteristic(s) + len(model.eigenvalues) * math.log(model.rate)

@@ -1,4 +1,7 @@
-"""The rightmost pole of every member of a `AffineFamily`.
+"""The rightmost pole of every member of an `AffineFamily`.
+
+The argument principle counts every member's poles on one shared vertical line, and the secant method locates
+them. The line is moved as in a bisection until each member's rightmost pole is known.
 
 Zeros are kept as a matrix with a row for each member, padded with −∞.
 """
@@ -13,8 +16,8 @@ from ..poles.roots import UNDAMPED, leftmost
 from ..poles.tracing import TooWideError
 from .affine_family import AffineFamily
 
-_MOST_LINES = 40  # members that these leave open are solved one by one
-_CHAIN_SEEDS = 7
+_MOST_LINES = 40  # a member that is not settled after this many lines is solved by itself
+_CHAIN_SEEDS = 7  # the chain's lowest poles stray furthest from its limit, so only those are sought
 # A line with no pole to its right is followed by one 1.6 times as far left, and at least 0.063 of the model's
 # rate. A longer stride saves lines, but passes more poles, which must all be located.
 _STRIDE_FACTOR, _LEAST_STRIDE = 1.6, 0.063
@@ -28,6 +31,7 @@ def chain_zeros(family: AffineFamily, t: Array) -> ComplexArray:
     model, zeros = family.ends[0], np.full((len(t), 1), complex(-np.inf))
     if (chain := chain_abscissa(model)) == -math.inf:
         return zeros
+    # The chain's poles lie 2π/lag apart. The offset of 0.02 keeps the seeds off the bank's own modes.
     seeds = max(chain / 2, -0.1 * model.rate) + 2j * math.pi / model.longest_lag * (
         np.arange(_CHAIN_SEEDS) + 0.02
     )
@@ -48,6 +52,7 @@ def abscissas(family: AffineFamily, t: Array, zeros: ComplexArray) -> Array:
     answer = np.full(len(t), np.nan)
     # Each abscissa lies between a line that had poles to its right and one that had none.
     lower, upper = np.full(len(t), -np.inf), np.full(len(t), np.inf)
+    # The first line is just right of the axis, so that one count sets the unstable members aside.
     waiting, sigma = np.ones(len(t), bool), 1e-3 * rate
     for _ in range(_MOST_LINES):
         members = np.flatnonzero(waiting & (upper > sigma) & (lower < sigma))
@@ -58,6 +63,7 @@ def abscissas(family: AffineFamily, t: Array, zeros: ComplexArray) -> Array:
         upper[members[counts == 0]], lower[members[counts > 0]] = sigma, sigma
         missing = counts - _count_right(zeros[members], sigma)
         if sigma < 0 and (short := missing > 0).any():
+            # A seed for each known zero, one for each missing conjugate pair, and two to spare.
             wanted = (zeros[members].real > sigma).sum(axis=1) + missing // 2 + 2
             found = _search(family, t[members[short]], wanted[short], points, speeds[:, short])
             added = np.full((len(t), found.shape[1]), complex(-np.inf))
@@ -88,8 +94,10 @@ def _next_line(
     """
     further = np.maximum(_STRIDE_FACTOR * upper - _LEAST_STRIDE * rate, left_limit)
     if chain > -math.inf:
-        further = np.maximum(further, chain + 0.15 * (upper - chain))  # never past the chain
+        # Go at most 85% of the way to the chain, and straight to the limit once that is near.
+        further = np.maximum(further, chain + 0.15 * (upper - chain))
         further[further - chain < 3 * (left_limit - chain)] = left_limit
+    # "Just left" is a fifth of the way from that pole to the lower bound.
     nearer = np.where(best > lower, np.minimum(best, upper) * 0.8 + 0.2 * lower, (lower + upper) / 2)
     wishes = np.sort(np.where(np.isinf(lower), further, nearer))
     return float(wishes[len(wishes) // 2])
@@ -110,6 +118,7 @@ def _search(
     rank, member = np.nonzero(usable)
     place = ranked[rank, member]
     # Near a single zero the slope of the phase is one over the distance to it, which places the seed.
+    # A gentler slope says little, so no seed goes further from the line than a fifth of the model's rate.
     seeds = points[place] + 1 / np.maximum(-speeds[place, member], 5 / family.ends[0].rate)
     found = np.full((len(t), len(ranked)), complex(-np.inf))
     found[member, rank] = family.zeros_from(seeds, t[member])
@@ -117,7 +126,7 @@ def _search(
 
 
 def _merged(zeros: ComplexArray, added: ComplexArray, rate: float) -> ComplexArray:
-    """Both sets of zeros, each zero once."""
+    """Both sets of zeros, each zero once. Two within 1e-5 of the rate are one zero, found from two seeds."""
     joined = np.hstack([zeros, added])
     joined = np.take_along_axis(joined, np.argsort(joined.real + joined.imag, axis=1), 1)
     with np.errstate(invalid="ignore"):

@@ -59,7 +59,7 @@ class DecayRates:
                 return in_case(built(beta), case)
 
             found = np.full(len(chosen), np.nan)
-            if len(betas) > 3:
+            if len(betas) > 3:  # the family itself costs three loops
                 found = self._affine_abscissas(model, betas.min(), betas.max(), chosen)
             for index in np.flatnonzero(np.isnan(found)):
                 poles = spectrum(model(chosen[index]))
@@ -101,7 +101,11 @@ class DecayRates:
 
 
 def _vanishes(model: DelayModel, points: ComplexArray) -> bool:
-    """Whether χ is zero at every point: a hundred times further off, it is then over e⁴ times as large."""
+    """Whether χ is zero at every point.
+
+    Near a zero, χ grows at least in proportion to the distance: by ln 100 = 4.6 in its logarithm between the
+    two steps. Elsewhere it hardly changes.
+    """
     near, far = (model.log_characteristic(points + step * model.rate).real for step in (1e-6, 1e-4))
     return bool((far - near > 4).all())
 

@@ -141,6 +141,7 @@ def tune(
             alpha, beta, promised = _zoom(plants, cases, alphas, betas, coarse, bar)
             tried.append(judged(alpha, beta))
             added = [(tried[-1].delay, tried[-1].gain)]
+            # Stop once the full check comes within 0.5% of what the cases so far promised.
             if tried[-1].decay_rate > 0.995 * promised or added[0] in cases:
                 break
     best = max((each for each in tried if each.stable), key=lambda each: each.decay_rate, default=None)
@@ -164,6 +165,7 @@ def _range(name: str, pair: Interval, least: float = -math.inf) -> Interval:
 
 def _dense_near_zero(span: Interval, count: int) -> Array:
     """A grid that is finest near zero, since long delays leave only weak couplings stable."""
+    # Even steps of asinh: the grid is even within 1% of the range from zero, and geometric beyond.
     knee = 0.01 * max(abs(span[0]), abs(span[1])) or 1.0
     inner = knee * np.sinh(np.linspace(math.asinh(span[0] / knee), math.asinh(span[1] / knee), count)[1:-1])
     return np.unique(np.append(np.clip(inner, *span), span))
@@ -198,6 +200,7 @@ def _worst_case(model: DelayModel, alpha: float, beta: float, delays: Interval, 
         found = spectrum(in_case(model, (delay, gain)))
         return WorstCase(alpha, beta, -found.abscissa, found.stable, delay, gain)
 
+    # Four delays for each radian that the range turns the phase at the model's typical speed.
     count = int(np.clip(4 * model.rate * (delays[1] - delays[0]), 7, 50))
     factors = np.unique(np.geomspace(*gains, 3)).tolist()
     found = [case(*each) for each in product(np.unique(np.linspace(*delays, count)).tolist(), factors)]

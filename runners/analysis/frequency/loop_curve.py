@@ -68,6 +68,7 @@ class OpenLoop:
 
     def crossovers(self) -> Crossovers:
         def excess(values: ComplexArray) -> Array:
+            # It has the sign of |L| − 1, but stays finite at a pole.
             return 1 - 2 / (1 + np.abs(values))
 
         omega, directions, values = self._roots(excess)
@@ -88,6 +89,8 @@ class OpenLoop:
         sizes, left = np.abs(loci), loci.real < 0
         crossing = left[1:] & left[:-1] & (loci.imag[1:] * loci.imag[:-1] < 0) & (sizes[1:] < 0.5)
         least = 0.2 * np.minimum(sizes[1:], sizes[:-1])[crossing].max(initial=0.0) * (loci.shape[1] == 1)
+        # Search only where L is over a fifth of the largest such crossing, and over 45° from the positive
+        # real axis.
         wanted = np.asarray(((sizes > least) & (loci.real < 0.7 * sizes)).any(axis=1))
         values = np.append(self._roots(sine, wanted)[2], _loci(self.function(np.array(self.real_at))))
         # The sine also changes sign at the poles and zeros of L, which give no finite gain.
@@ -169,7 +172,7 @@ def _minima(function: Callable[[Array], Array], grid: Array, values: Array, belo
 def _sign_changes(
     function: Callable[[Array], Array], grid: Array, values: Array, wanted: Mask
 ) -> tuple[Array, Indices]:
-    """Where a function within ±1 changes sign, and the sign before.
+    """Where a function within ±1 changes sign, by Chandrupatla's method, and the sign before.
 
     Extremes near zero are polished first, since a pair of crossings can hide between two points.
     """

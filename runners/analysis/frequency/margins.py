@@ -15,12 +15,13 @@ from .evaluation import response
 from .loop_curve import GAPS, Crossovers, OpenLoop
 
 Interval = tuple[float, float]
-HIGHEST_GAIN = 1000.0
-_MOST_CROSSINGS = 100_000
+HIGHEST_GAIN = 1000.0  # a gain margin past 60 dB is reported as infinite
+_MOST_CROSSINGS = 100_000  # bounds the list of delays at which a pole crosses the axis
 
 
 def open_loop_of(model: DelayModel, gain: float = 1.0) -> OpenLoop:
     """The open loop up to where χ is near its asymptote, even with `gain` times the gain."""
+    # The grid is traced just right of the axis, on which the oscillators have their poles.
     opened, shift = model.varied(gain=0.0), 1e-6 * model.rate
     top = asymptotic_from(model.varied(gain=gain), 0.0)
     if delay := model.break_delay:

@@ -12,8 +12,8 @@ from .loop_curve import Crossovers, OpenLoop
 from .margins import Interval
 
 LONGEST_DELAY = 100_000  # samples
-_FRACTIONS = 8
-_POLISHED_ENDS = 8
+_FRACTIONS = 8  # delays tried within one sample; each costs a search for crossovers
+_POLISHED_ENDS = 8  # a loop can have thousands of stable intervals, so only the nearest are made exact
 
 
 def open_loop_of(model: SampledModel, grid: Array | None = None) -> OpenLoop:

@@ -135,6 +135,7 @@ class DelayModel:
         ports = np.arange(len(self.lags))
         core, count = len(self.modal.A), len(ports)
         b, c, d = self.modal.B, self.modal.C, self.modal.D
+        # cos k² is a fixed sequence with no pattern, so the probe is unlikely to miss a mode.
         probe = np.cos(np.arange(len(b) + count) ** 2)[:, None]
         to_states = np.hstack([b[:, count:], self.rate * probe[: len(b)]])
         with np.errstate(all="ignore"):

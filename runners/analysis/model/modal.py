@@ -16,9 +16,8 @@ def balanced(system: StateSpace, ports: int, rate: float) -> StateSpace:
     inner = order + ports
     scale = np.ones(inner)
     if inner:
-        with np.errstate(
-            invalid="ignore"
-        ):  # SciPy casts the scales to integers, for a permutation not used here
+        # SciPy casts the scales to integers, for a permutation that is not used here.
+        with np.errstate(invalid="ignore"):
             scale = linalg.matrix_balance(whole[:inner, :inner], permute=False, separate=True)[1][0]
     whole[:inner] /= scale[:, None]
     whole[:, :inner] *= scale
@@ -46,6 +45,7 @@ def split_modes(system: StateSpace, keep_up_to: int) -> tuple[ComplexArray, Stat
     )
     if size == len(values):
         return np.zeros(0, complex), system
+    # The Bartels-Stewart solution of a Sylvester equation uncouples the core from the other modes.
     coupling = linalg.solve_sylvester(form[:size, :size], -form[size:, size:], -form[:size, size:])
     values, right = linalg.eig(form[size:, size:])
     basis = np.hstack([basis[:, :size], (basis[:, :size] @ coupling + basis[:, size:]) @ right])

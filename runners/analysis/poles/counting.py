@@ -63,11 +63,13 @@ def _phases(count: int, each: int) -> Array:
 def asymptotic_from(model: DelayModel, sigma: float) -> float:
     """A frequency above which χ(σ + iΩ) is within 50% of its asymptote, whatever the delays' phases.
 
-    The asymptote is det(sI − A)·det(I − GD), whose phase is known, so the search can stop there.
+    The asymptote is det(sI − A)·det(I − GD), whose phase is known. Within 50% of it, χ can make no turn of
+    its own round zero, so the phase need not be followed any higher.
     """
     values = model.eigenvalues
     ringing = values.imag[values.imag > sigma - values.real]
     resonances = [window.omega * (max(window.weights) + 1) for window in model.windows.values()]
+    # The grid below is coarse and could step over a resonance, so it starts above them all.
     floor = 1.05 * max([0.0, *ringing, *resonances]) + model.rate
     if not len(model.feedback_ports):
         return floor

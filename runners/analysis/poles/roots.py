@@ -88,6 +88,7 @@ def _multiple_zero(model: Characteristic, point: complex) -> tuple[complex, floa
     centres = np.where(radii > point.imag / 2, point.real, point).astype(complex)
     inside, coefficients = _rings(model, centres, radii)
     noise = np.where(np.abs(centres - point) < radii, np.nan_to_num(_noise(coefficients), nan=np.inf), np.inf)
+    # The smallest circle whose noise is negligible, or within three times the least.
     best = np.argmax(noise <= max(1e-10, 3 * noise.min()))
     if inside[best] < 1 or not noise[best] < _NOISY:
         return point, 0.0, np.zeros(0, complex), np.zeros(0)
@@ -118,6 +119,7 @@ def _distinct(points: ComplexArray, model: Characteristic) -> ComplexArray:
     points = np.where(points.imag < near / 2, points.real, points)
     kept: list[int] = []
     for index in np.argsort(points.imag, kind="stable"):
+        # The points are in order of height, so only the latest kept can be close.
         if not (np.abs(points[kept[-50:]] - points[index]) < near[index]).any():
             kept.append(index)
     return points[kept]
@@ -128,6 +130,7 @@ def _radii(centres: ComplexArray, model: Characteristic) -> Array:
     everything = np.concatenate([centres, centres[centres.imag > 0].conj()])
     tree = KDTree(np.column_stack([everything.real, everything.imag]))
     nearest = tree.query(tree.data[: len(centres)], k=2)[0][:, 1]
+    # Under half the distance to the nearest neighbour, so that no two circles overlap.
     return np.minimum(1e-3 * model.scale(centres), 0.45 * nearest)
 
 

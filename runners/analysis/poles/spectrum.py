@@ -52,6 +52,8 @@ def run_search(search: PoleSearch) -> Spectrum:
         if (poles.real > left_limit).any():
             line = _line(model, zeros, poles.real.max(), left_limit, crowded)
         else:
+            # No pole is known yet. Each descent doubles the line's distance from the axis, or cuts its
+            # distance from a chain to a fifth. With an odd 0.37 the line is unlikely to hit a pole.
             unit = 1 / model.longest_lag if model.loop_lag else model.rate
             line = max(
                 left_limit, chain + chain_margin(model, 0.4 / 5**descents), -0.37 * unit * 2.0**descents
@@ -65,6 +67,7 @@ def run_search(search: PoleSearch) -> Spectrum:
             continue
         if count != search.number_right(zeros, line):
             zeros = _missing(search, zeros, line, count, grid, values)
+            # Give up listing them all after a few fruitless searches, or if there are thousands.
             crowded |= attempt > descents + 3 or count > 2000
         elif (
             (poles.real > line).any()
@@ -78,7 +81,7 @@ def run_search(search: PoleSearch) -> Spectrum:
 
 
 def chain_margin(model: Characteristic, fraction: float) -> float:
-    """The least distance from a neutral chain to a line. Half of it doubles the band to be searched."""
+    """How far a line must stay from a neutral chain. At half the distance, the band is twice as wide."""
     return fraction / model.longest_lag if model.loop_lag else 0.0
 
 
@@ -89,10 +92,13 @@ def _line(model: Characteristic, zeros: ComplexArray, high: float, left_limit: f
     """
     if high > 0 > left_limit and not crowded:
         high = 0.0
+    # The line stays near that pole, since every pole that it passes must be located. Half of 1/lag keeps
+    # a delay's factor from growing by more than e^0.5.
     width = min(0.3 * abs(high) + 0.01 * model.rate, 0.5 / model.longest_lag if model.loop_lag else math.inf)
     low = max(high - width * (0.1 if crowded else 1.0), (high + left_limit) / 2)
     edges = np.sort([low, high, *zeros.real[(zeros.real > low) & (zeros.real < high)]])
     widest = np.diff(edges).argmax()
+    # Off centre, since evenly spaced poles could have an unknown one in the very middle.
     return float(edges[widest] + 0.4 * (edges[widest + 1] - edges[widest]))
 
 

@@ -53,6 +53,7 @@ def trace(log_of: Function, sigma: float, grid: Array, finest: float) -> tuple[A
     grid = np.unique(grid)
     grid = grid[np.append(np.diff(grid) > finest / 4, True)]
     values = log_of(sigma + 1j * grid).reshape(len(grid), -1)
+    # Where χ is only rounding noise it never becomes smooth, so the refinement needs an end.
     budget = 20 * len(grid) + 200_000
     with np.errstate(all="ignore"):
         while True:
@@ -89,6 +90,7 @@ def secant(
     """
     zeros = np.full(len(seeds), np.nan, complex)
     which = np.arange(len(seeds))
+    # Both starting points are off the real axis, which the iteration could otherwise never leave.
     before, now = seeds + 1e-3 * scales * (1 + 0.5j), seeds + 2e-3 * scales * (0.6 + 0.7j)
     earlier = log_of(before, which)
     with np.errstate(all="ignore"):
@@ -97,7 +99,9 @@ def secant(
                 break
             latest = log_of(now, which)
             step = np.where(latest.real == -np.inf, 0, (now - before) / np.expm1(earlier - latest))
+            # One tiny step after a long one is no proof of convergence, so the step before counts too.
             size = np.maximum(np.abs(step), 1e-3 * np.abs(now - before) * (step != 0)) / scales[which]
+            # A nearly flat secant would throw the point far away, so the step's length is limited.
             step /= np.maximum(np.abs(step) / (scales[which] + 0.3 * np.abs(now)), 1)
             # A multiple zero converges slowly and less accurately, so the last step accepts more.
             done = size < (1e-8 if remaining > 1 else 3e-5)

@@ -12,7 +12,7 @@ from ..model.algebra import log_det
 from ..poles.tracing import first_grid, trace
 from .terms import Modal, Term
 
-MAX_LAG = 20_000
+MAX_LAG = 20_000  # samples of delay round a loop; each adds a pole to count
 
 
 @dataclass(frozen=True, eq=False)
