@@ -25,6 +25,7 @@ nav:
   - performance.md
   - architecture.md
   - limits.md
+  - commands.md
   - api.md
 markdown_extensions:
   - pymdownx.superfences
