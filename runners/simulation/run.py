@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -12,21 +11,18 @@ from bdsim import BlockDiagram
 from bdsim.blocks import Step
 
 from ...blocks import SwitchOn
-from ...blocks.base.arrays import Array
 from ...blocks.base.checks import frequency_like, one_of, positive, whole
 from ...blocks.oscillators import MAX_HARMONICS
 from ...diagrams.netlist import Netlist, flatten
 from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid
-from ..system import lower
+from .collecting import chunks_of, collect
 from .harmonics import HarmonicMeter
 from .result import Simulation
 from .selection import (
     checked_system,
     needed,
-    twin_interferes,
     with_scoped_signals,
     with_uncontrolled_twin,
-    without_control,
 )
 from .span import MAX_PERIODS, span_of
 
@@ -139,7 +135,7 @@ def simulate(
         )
     try:
         meter = HarmonicMeter(job, harmonics, rejected) if measured else None
-        stored, last = _collect(job, _chunks(job, engine, diagram), kept, stride, rows, meter)
+        stored, last = collect(job, chunks_of(job, engine, diagram), kept, stride, rows, meter)
     except MemoryError:
         raise ValueError(
             f"there is not enough memory for {job.samples:,} samples; lower `periods` or `harmonics`, or "
@@ -203,48 +199,3 @@ def _reported_names(netlist: Netlist) -> list[str]:
     return [
         name for name, pin in signals if pin.port in getattr(netlist.nodes[pin.path].block, "findings", ())
     ]
-
-
-def _chunks(job: Job, engine: str, diagram: Netlist) -> Iterator[dict[str, Array]]:
-    if engine == "compiled":
-        from ..engines.compiled import run_compiled
-
-        return run_compiled(job)
-    from ..engines.bdsim import run_bdsim
-
-    if not {"x", UNCONTROLLED} <= job.pins.keys() or not twin_interferes(job.system):
-        return run_bdsim(job)
-    pins, x = {name: pin for name, pin in job.pins.items() if name != UNCONTROLLED}, diagram.signals["x"]
-    (samples,) = run_bdsim(
-        replace(job, system=lower(needed(diagram, list(pins.values()), engine)), pins=pins)
-    )
-    (free,) = run_bdsim(
-        replace(job, system=lower(needed(without_control(diagram), [x], engine)), pins={"x": x})
-    )
-    return iter([samples | {UNCONTROLLED: free["x"][: len(samples["x"])]}])
-
-
-def _collect(
-    job: Job,
-    chunks: Iterator[dict[str, Array]],
-    kept: list[str],
-    stride: int,
-    rows: int,
-    meter: HarmonicMeter | None,
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The samples that are kept, and the last chunk."""
-    stored: dict[str, Array] = {}
-    seen = 0
-    with job.progress_bar() as bar:
-        for chunk in chunks:
-            if meter:
-                meter.add(chunk["x"], chunk[UNCONTROLLED])
-            first = -(-seen // stride)
-            for name in kept:
-                if name not in stored:
-                    stored[name] = np.empty((rows, *chunk[name].shape[1:]))
-                values = chunk[name][-seen % stride :: stride]
-                stored[name][first : first + len(values)] = values
-            seen += len(next(iter(chunk.values())))
-            job.show_progress(bar, (seen - 1) * job.interval)
-    return {name: values[: -(-seen // stride)] for name, values in stored.items()}, chunk

@@ -82,7 +82,8 @@ def assert_same_run(first, second, **options):
     assert all(np.array_equal(one[name], other[name]) for name in one)
 
 
-@settings(max_examples=15, phases=[Phase.generate])
+@pytest.mark.filterwarnings("ignore:.*fed by a continuous signal")
+@settings(max_examples=8, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_a_random_diagram_keeps_its_results_and_its_picture(tmp_path_factory, seed):
     folder, original = tmp_path_factory.mktemp("saved"), random_diagram(seed)

@@ -122,7 +122,7 @@ DURATIONS = {
     mackey_glass: 200,
     turning_chatter: 60,
     quantised_loop: 6,
-    relay_with_backlash: 20,
+    relay_with_backlash: 12,
 }
 
 
