@@ -115,6 +115,9 @@ class Builder:
             )
             for name, clock in _field(document, "clocks", dict, {}).items()
         }
+        _check_fields(document, {"format", "version", "name", "design", "clocks", "blocks"})
+        for clock in document.get("clocks", {}).values():
+            _check_fields(clock, {"period", "offset"})
         entries, wires = _field(document, "blocks", list), {}
         self._count += len(entries)
         if self._count > MAX_BLOCKS:
@@ -132,8 +135,7 @@ class Builder:
         return canvas
 
     def _block(self, canvas: Canvas, entry: Document, clocks: Mapping[str, Clock], depth: int) -> Any:
-        if unknown := entry.keys() - _FIELDS:
-            raise ValueError(f"there is no field {min(unknown)!r}")
+        _check_fields(entry, _FIELDS)
         kind = _field(entry, "type", str)
         if kind == SUBSYSTEM:
             block = canvas.add_subsystem(
@@ -171,6 +173,11 @@ class Builder:
             if name in ("nin", "nout", "vector") and isinstance(value, int | float) and value > MAX_PORTS:
                 raise ValueError(f"it has over {MAX_PORTS:,} ports")
         return arguments
+
+
+def _check_fields(entry: Document, known: set[str]) -> None:
+    if unknown := entry.keys() - known:
+        raise ValueError(f"there is no field {min(unknown)!r:.60}")
 
 
 def _field(entry: Any, key: str, kind: type, default: Any = None) -> Any:

@@ -188,6 +188,7 @@ def nested(depth):
         ("[" * 100_000, "nested too deeply"),
         (document(nested(25)), "nested too deeply"),
         (document(*[{}] * 20_001), "over 20,000 blocks"),
+        (document(clocks={"c": {"period": 1, "ofset": 0.5}}), "no field 'ofset'"),
         (document(3), "'name' is missing"),
         (document({"name": "a", "type": "this.Zen"}), "not known"),
         (document({"name": "a", "type": "bdsim.SubSystem", "arguments": {"subsys": "this"}}), "not known"),
