@@ -118,7 +118,8 @@ class Canceller(EverySampleBlock):
 
             def measure(h: States, at: int = at, j: int = j, known: complex = known) -> None:
                 tone = Tone(h, x.elapsed, self._wait(x), self.gain, self.probe)
-                tone.measure(measured[at], spread, np.sum(moved) - moved[at], j * float(turning), known)
+                others = np.sum(moved) - moved[at]
+                tone.measure(measured[at], spread, others, j * float(turning), known, self.trims)
 
             for_entry(x, at, measure)
         if self.trims:

@@ -56,7 +56,7 @@ class Tone:
         self.h, self.turns, self.wait, self.gain, self.probe = h, turns, wait, gain, probe
 
     def measure(
-        self, measured: complex, spread: float, others: float, turning: float, known: complex
+        self, measured: complex, spread: float, others: float, turning: float, known: complex, slips: bool
     ) -> None:
         """Take in a window's X.
 
@@ -66,6 +66,7 @@ class Tone:
             others: How far the last steps moved the other harmonics.
             turning: The angle by which a change of speed may have turned G.
             known: G from a calibration, or zero.
+            slips: Whether the angle is only estimated, so that a wandering speed turns the disturbance.
         """
         h = self.h
         if (h.stage <= MEASURING) | (h.stage == NO_ANSWER):
@@ -111,6 +112,9 @@ class Tone:
         h.var_s += squared(error) * surprised * np.where(h.doubted > 0, 0.01, 0.1)
         self._correct(error, h.var_x + noise)
         h.doubted = 0.0
+        if slips:  # an error across the disturbance then says nothing of G
+            along = source / max(abs(source), 1e-30)
+            error, before = (along * (each * along.conjugate()).real for each in (error, before))
         self._watch_growth(source, floor, error, before)
 
     def _watch_growth(self, source: complex, floor: float, error: complex, before: complex) -> None:
