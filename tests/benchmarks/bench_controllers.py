@@ -59,7 +59,7 @@ def chosen_harmonics():
 
 def unknown_delays():
     print("adaptive, 200 cases: noise | 60 dB from period, worst | least dB in periods 25 to 60 | peak ratio")
-    for interval in (None, T / 100, T / 20):
+    for interval in (None, T / 100):
         rng, rows = np.random.default_rng(0), []
         for seed in range(200):
             noise = Noise(0.01 * 0.03, interval, seed) if interval else None
