@@ -23,6 +23,7 @@ from gwyfile.objects import GwyContainer, GwyDataField
 
 from support import ROOT, cli, manual, piezo
 from support.manual import EXAMPLES, PAGES, PICTURES, snippets
+from untilt.diagrams import closed_loop, save, single
 from untilt.runners import excitation, grating
 
 PACKAGES = ["untilt.blocks", "untilt.diagrams", "untilt.runners"]
@@ -88,14 +89,16 @@ def users_files(tmp_path_factory):
     np.save(folder / "heights.npy", heights * 1e9)
     field = GwyDataField(heights, xreal=1e-5, yreal=1e-5, si_unit_xy="m", si_unit_z="m")
     GwyContainer({"/0/data": field, "/0/data/title": "Height"}).tofile(str(folder / "sample.gwy"))
+    (folder / "mine.py").write_text("from untilt.diagrams import single as notch\n")
+    save(closed_loop(single(1, 100), gamma=100, delay=0.94), folder / "loop.json")
+    shutil.copytree(EXAMPLES / "textbook", folder / "docs" / "examples" / "textbook")
     return folder
 
 
 def at_a_small_size(command):
     command = re.sub(r"(=-?[\d.]+:-?[\d.]+):\d+", r"\1:2", re.sub(r"--samples \d+", "--samples 3", command))
     words = shlex.split(command)
-    small = [] if "--diagram" in words else SMALL.get(words[1], [])
-    return words + small
+    return words + SMALL.get(words[1], [])
 
 
 @pytest.mark.parametrize("command", sorted(COMMANDS))
@@ -133,6 +136,16 @@ def test_pictures_are_current(script, scratch, monkeypatch):
 def test_the_command_reference_is_current():
     page = runpy.run_path(str(EXAMPLES / "command_reference.py"))["page"]()
     assert (ROOT / "docs" / "commands.md").read_text(encoding="utf-8") == page, "run command_reference.py"
+
+
+def test_the_examples_in_the_commands_help_use_options_that_exist():
+    examples = [
+        line for block, _ in snippets(ROOT / "docs" / "commands.md", "console") for line in block.splitlines()
+    ]
+    assert examples
+    for _, name, *arguments in map(shlex.split, examples):
+        # Parsing raises if an option or a value is wrong.
+        importlib.import_module(f"untilt.runners.cli.{name}").command.make_context(name, arguments)
 
 
 def test_the_page_on_sweeps_lists_the_names_that_vary_takes():
