@@ -144,13 +144,13 @@ actuator_options = _group(
         "--resonance", type=float, metavar="HZ", help="Act through a piezo.  [default: 20 × the fundamental]"
     ),
     option("--damping", type=float, metavar="Z", help="The piezo's damping ratio.  [default: 0.1]"),
-    option("--hysteresis", type=float, metavar="H", help="Its hysteresis, as a share of --stroke."),
+    option("--hysteresis", type=float, metavar="H", help="The piezo's hysteresis, over --stroke."),
 )
 
 instrument_options = _group(
     actuator_options,
-    option("--stroke", type=float, metavar="U", help="Its travel from end to end, in units of u."),
-    option("--sensor-bits", type=int, metavar="N", help="Round the reading to 2^N steps of ± its range."),
+    option("--stroke", type=float, metavar="U", help="The piezo's whole travel, in units of u."),
+    option("--sensor-bits", type=int, metavar="N", help="Read x in 2^N steps over ± --sensor-range."),
     option("--encoder-counts", type=int, metavar="N", help="Read the angle in N counts a turn, wrapped."),
 )
 

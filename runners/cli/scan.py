@@ -39,7 +39,7 @@ _OWN_HELP = {
 @loop_options
 @option("--noise", default="0", metavar="LENGTH", help="The detector's RMS noise, such as 0.3nm.")
 @actuator_options
-@option("--stroke", metavar="LENGTH", help="Its travel from end to end, such as 2um.")
+@option("--stroke", metavar="LENGTH", help="The piezo's whole travel, such as 2um.")
 @option("--speed-ratio", type=float, default=1.0, metavar="R", help="The spindle's true speed over ω.")
 @option("--wander", type=float, default=0.0, metavar="R", help="The RMS share by which that speed strays.")
 @option("--encoder-counts", default=4096, show_default=True, metavar="N", help="The encoder's counts a turn.")
