@@ -14,7 +14,7 @@ demo: $(VENV)/.core
 	@echo "The plot is in demo.png."
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.lint $(LINKS)
 	$(BIN)/ruff check .
@@ -30,6 +30,7 @@ bench: $(VENV)/.bench
 pictures: $(VENV)/.core
 	for script in docs/examples/gallery.py docs/examples/*_picture*.py; do $(BIN)/python $$script || exit 1; done
 	$(BIN)/python docs/examples/tables/runner_table.py docs/blocks.md
+	$(BIN)/python docs/examples/command_reference.py
 	$(BIN)/untilt figures docs/pictures/paper
 	$(BIN)/untilt sweep --vary alpha=0.02:0.4:20 --vary beta=-0.4:0.1:21 --plot docs/pictures/sweep.png
 

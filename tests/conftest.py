@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -5,6 +6,9 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from hypothesis import HealthCheck, settings
+
+# With every library loaded, a pass of the collector after each 700 objects is costly.
+gc.set_threshold(100_000, 20, 20)
 
 settings.register_profile(
     "seeded",

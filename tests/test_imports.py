@@ -3,7 +3,6 @@
 import ast
 import graphlib
 from collections import defaultdict
-from os.path import commonprefix
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +26,7 @@ def test_no_folders_import_in_a_circle_and_nothing_private_is_imported():
     needs = defaultdict(set)
     for folder, target in imports():
         assert not any(part.startswith("_") for part in target), (folder, target)
-        depth = len(commonprefix([folder, target])) + 1
+        depth = 1 + max(n for n in range(len(folder) + 1) if folder[:n] == target[:n])
         if depth <= len(folder) and ROOT.joinpath(*target[:depth]).is_dir():
             needs[folder[:depth]].add(target[:depth])
     order = list(graphlib.TopologicalSorter(needs).static_order())

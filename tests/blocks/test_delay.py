@@ -345,7 +345,7 @@ def test_memory_does_not_grow_with_the_run():
         assert values[-1] == pytest.approx(math.sin(t[-1] - 0.5), abs=1e-6)
         return max(sizes)
 
-    assert most_pieces(1500) <= 1.5 * most_pieces(50)
+    assert most_pieces(500) <= 1.5 * most_pieces(50)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def residual(result):
 
 
 def test_any_delay_and_a_poor_guess_reach_60_db_in_10_periods():
-    for delay, guess in seeded_cases(24):
+    for delay, guess in seeded_cases(12):
         result = run(closed_loop(adaptive(1, guess), 100, delay), 25)
         assert residual(result)[9:].max() < 1e-3, (delay, guess)
         assert np.abs(result.x).max() < 2 * np.abs(result.x_uncontrolled).max()

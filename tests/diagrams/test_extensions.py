@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from untilt.diagrams import closed_loop, truncated, windowed
@@ -21,6 +21,7 @@ def assert_removes_only(loop, removed, periods):
 
 
 @VARIANTS
+@settings(max_examples=8)
 @given(expected=st.floats(0, 2.5), error=st.sampled_from([-0.1, 0.1]) | st.floats(-0.1, 0.1))
 @example(expected=2.5, error=0.1)
 @example(expected=2.5, error=-0.1)

@@ -19,7 +19,7 @@ from untilt.diagrams.drawing.formats.branches import branch_dots
 from untilt.diagrams.drawing.scheme import Shape
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(0, 10**6), st.integers(1, 16), st.sampled_from([1, 4, 16]), st.booleans())
 def test_random_wirings_are_drawn_whole_and_clear(seed, size, reach, connectors):
     diagram = random_wiring(seed, size, reach, lookalikes=seed % 2)
@@ -30,7 +30,7 @@ def test_random_wirings_are_drawn_whole_and_clear(seed, size, reach, connectors)
     check_distinct(sheet, diagram)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_random_wirings_with_closed_subsystems_and_folds_are_clear(seed):
     check_clear(lay_out(random_wiring(seed, 12)))

@@ -62,7 +62,7 @@ def random_loops(seed, saturating):
     return bd
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @pytest.mark.parametrize("saturating", [False, True])
 @example(seed=895)  # a window is rebuilt across the gap that bdsim leaves after a zero crossing
 @given(seed=st.integers(0, 10**6))

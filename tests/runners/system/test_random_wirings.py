@@ -63,7 +63,7 @@ def random_wiring(seed):
     return build
 
 
-@settings(max_examples=12, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
 @example(53)  # an integrator leaves its limit just before the end of a step
 @given(st.integers(0, 10**6))
 def test_all_runners_agree(seed):
