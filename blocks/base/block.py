@@ -57,8 +57,9 @@ class EquationBlock(KeepsArguments):
         return {}
 
     def output(self, t: float, u: Any, x: Array | None) -> list[Any]:
+        plain: Any = (x.tolist() if type(x) is np.ndarray else x) if self._names else ()
         values = self.outputs(
-            t, u, self._named((x.tolist() if type(x) is np.ndarray else x) if self._names else ())
+            t, u, _record(self._names)(*plain) if self._scalar_states else self._named(plain)
         )
         return values if type(values) is list else list(values) if type(values) is tuple else [values]
 
@@ -236,6 +237,10 @@ class DynamicBlock(EquationBlock, ContinuousBlock):
         return self.rates(t, u, x)
 
     def deriv(self, t: float, u: Any, x: Array) -> Array:
+        if self._scalar_states and type(x) is np.ndarray:  # the usual case, and the solver's inner loop
+            rates = self.rates(t, u, _record(self._names)(*x.tolist()))
+            if tuple(rates) == self._names:
+                return np.array([*rates.values()], float)
         return self._changed(t, u, x)
 
 

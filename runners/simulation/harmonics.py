@@ -217,8 +217,6 @@ class HarmonicMeter:
 
     def _whole_turns(self) -> tuple[Array, Array, int]:
         """While the speed drifts, harmonics belong to the angle: resample at even angles."""
-        from scipy.interpolate import CubicSpline
-
         t = (self._first + np.arange(self._waiting.shape[1])) * self._job.interval
         turns = self._angle(t) / (2 * math.pi)
         count = int(turns[-1]) - self._turns
@@ -227,4 +225,21 @@ class HarmonicMeter:
         even = self._turns + np.arange(count * self._job.grid) / self._job.grid
         ends = np.interp(self._turns + 1 + np.arange(count), turns, t)
         used = max(int(np.searchsorted(t, ends[-1])) - 8, 0)
-        return CubicSpline(turns, self._waiting, axis=1)(even), ends, used
+        times = np.interp(even, turns, t)
+        times += times - np.interp(self._angle(times) / (2 * math.pi), turns, t)  # undoes the chord's error
+        return _interpolated(self._waiting, (times - t[0]) / self._job.interval), ends, used
+
+
+def _interpolated(rows: Array, positions: Array) -> Array:
+    """Each row at fractional indices, by Lagrange's polynomial through the six nearest samples."""
+    points = min(6, rows.shape[1])
+    first = np.clip(positions.astype(int) - 2, 0, rows.shape[1] - points)
+    offsets, differences = positions - first, [rows]
+    for _ in range(points - 1):
+        differences.append(np.diff(differences[-1]))
+    # Newton's forward differences, nested as in Horner's rule.
+    values = differences[-1].take(first, axis=1)
+    for order in range(points - 2, -1, -1):
+        values *= (offsets - order) / (order + 1)
+        values += differences[order].take(first, axis=1)
+    return values
