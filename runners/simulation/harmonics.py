@@ -183,7 +183,10 @@ class HarmonicMeter:
         if x.ndim > 1:
             raise ValueError("the signal named x is a vector; the table of harmonics needs a scalar")
         self._peak = max(self._peak, float(np.abs(uncontrolled).max()))
-        self._waiting = np.concatenate([self._waiting, [x, uncontrolled]], axis=1)
+        left = self._waiting
+        self._waiting = np.empty((2, left.shape[1] + len(x)))
+        for row, before, new in zip(self._waiting, left, (x, uncontrolled), strict=True):
+            np.concatenate([before, new], out=row)
         samples, ends, used = self._whole_turns() if self._angle else self._whole_periods()
         phasors = (samples.reshape(-1, self._job.grid) @ self._basis).view(complex)
         rows = slice(self._turns, self._turns + len(ends))

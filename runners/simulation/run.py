@@ -142,7 +142,9 @@ def simulate(
             "keep fewer `signals`"
         ) from None
     interval = job.interval if dt is None else dt * span.grid / grid
-    t = np.arange(min(map(len, stored.values()), default=0), dtype=float) * stride * interval
+    t = np.arange(min(map(len, stored.values()), default=0), dtype=float)
+    t *= stride  # in place, as a long run's copies would cost time and memory
+    t *= interval
     for array in (t, *stored.values()):
         array.flags.writeable = False
     findings = MappingProxyType({name: float(last[name][-1]) for name in reported})

@@ -156,6 +156,7 @@ def scaling():
     print("the cost of further periods, from two runs; set-up is the rest, with the search for the step")
     print(f"{'N':>10}{'set-up (s)':>12}{'µs a period':>14}{'over N':>10}")
     for harmonics, periods in ((10, 20_000), (100, 4_000), (1_000, 2_000)):
+        seconds(1, harmonics)  # a large bank takes code that may not be compiled yet
         short, full = seconds(50, harmonics), seconds(50 + periods, harmonics)
         each = (full - short) / periods
         print(f"{harmonics:10,}{short - 50 * each:12.3f}{each * 1e6:14.1f}{each * 1e6 / harmonics:10.2f}")
