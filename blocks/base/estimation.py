@@ -34,6 +34,13 @@ def squared(phasor: Any) -> Any:
     return phasor.real * phasor.real + phasor.imag * phasor.imag
 
 
+def _along(error: complex, phasor: complex) -> complex:
+    """The part of an error that is in line with a phasor; none if so little may be a turn's second order."""
+    direction = phasor / max(abs(phasor), 1e-30)
+    part = (error * direction.conjugate()).real
+    return direction * part * (abs(part) > 0.3 * abs(error))
+
+
 def first_tone() -> dict[str, complex]:
     """A tone's states.
 
@@ -113,8 +120,7 @@ class Tone:
         self._correct(error, h.var_x + noise)
         h.doubted = 0.0
         if slips:  # an error across the disturbance then says nothing of G
-            along = source / max(abs(source), 1e-30)
-            error, before = (along * (each * along.conjugate()).real for each in (error, before))
+            error, before = _along(error, source), _along(before, source)
         self._watch_growth(source, floor, error, before)
 
     def _watch_growth(self, source: complex, floor: float, error: complex, before: complex) -> None:

@@ -121,3 +121,15 @@ def test_a_harmonic_that_never_holds_still_is_not_made_much_worse():
     wandering = Noise(1.0, T / 3, seed=2)
     result = run(closed_loop(adaptive(1, 100), 100, 0.15 * T, wandering), 400)
     assert result.x.std() < 1.5 * result.x_uncontrolled.std()
+
+
+def test_with_no_encoder_a_speed_that_starts_to_wander_is_not_taken_for_a_changed_actuator():
+    sampled, line, stages = discretize(adaptive(1, 1), 100 / T), [0.0] * 60, set()
+    for k in range(15_000):
+        turns = k / 100
+        wander = 0.03 * (1 - math.cos(T * max(turns - 40, 0) / 23))  # rad; 0.13% of the speed
+        line.append(math.sin(T * turns + wander) + sampled.step(line.pop(0)))
+        if turns > 30 and k % 50 == 0:
+            stages.add(sampled.signals["stage"])
+    assert stages == {5}
+    assert np.abs(line).max() < 0.03
