@@ -8,7 +8,7 @@ from bdsim.blocks import OutPort
 
 from ...blocks import AngleTracker, Canceller, Demodulator, Synthesizer
 from ...blocks.base.checks import harmonic_numbers, non_negative, positive
-from .design import begin, simulated_clock
+from .design import TRACKER_SIGNALS, begin, simulated_clock
 
 
 def adaptive(
@@ -39,14 +39,12 @@ def adaptive(
         max_delay: The longest delay to allow for, s. The default is a period; longer is slower.
         reject: The harmonics to remove; 0 is the mean.
         encoder: `"angle"` (rad, wrapped or not), `"index"` (a pulse once a turn) or `"speed"` (rad/s) adds
-            that
-            as a second input. Without, the speed is found from the rejected harmonics.
+            that as a second input. Without, the speed is found from the rejected harmonics.
         sensor_range: x reads no further than ± this.
         limits: The tones are shrunk so that u stays within ± this. The `limits` of `discretize` act likewise.
         calibration: (`plant_gain`, `plant_phase`) from an earlier run, by harmonic. It spares the probe.
         sample_rate: How often a simulation reads x, Hz; 64 times a turn or more by default. Under
-            `discretize`
-            every sample is read.
+            `discretize` every sample is read.
     """
     reject, period = harmonic_numbers("reject", reject), math.tau / positive("omega", omega)
     options: dict[str, object] = {
@@ -64,11 +62,7 @@ def adaptive(
 
     found = [f"plant_{part}{f'_{j}' * (j != reject[0])}" for j in reject for part in ("gain", "phase")]
     names = ["u_real", "u_imaginary", "settling", "speed_trim", "stage", "restarts", *found]
-    tracker = add(
-        AngleTracker(
-            clock, omega, encoder, trims, name="angle", onames=["speed", "rotor", "sampled_rotor", "lock"]
-        )
-    )
+    tracker = add(AngleTracker(clock, omega, encoder, trims, name="angle", onames=list(TRACKER_SIGNALS)))
     canceller = add(
         Canceller(clock, gain, reject, probe, wait, limit, calibration, trims, name="tuner", onames=names)
     )

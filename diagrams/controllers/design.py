@@ -17,6 +17,7 @@ from ..canvas import Canvas
 
 MAX_REJECTED = 200
 MARGIN = 0.5  # the usual least distance of a Nyquist curve from −1: a peak sensitivity of 2
+TRACKER_SIGNALS = ("speed", "rotor", "sampled_rotor", "lock")  # an `AngleTracker`'s outputs
 
 Points = TypeVar("Points", complex, np.ndarray)
 Couplings = dict[int, tuple[float, float]]

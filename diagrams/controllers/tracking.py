@@ -10,7 +10,7 @@ from ...blocks.angle import ENCODERS
 from ...blocks.base.checks import one_of, whole
 from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
 from .bank import bank_couplings, wire_bank
-from .design import begin, checked_rejects, finish, leading_rate, simulated_clock
+from .design import TRACKER_SIGNALS, begin, checked_rejects, finish, leading_rate, simulated_clock
 
 
 def tracking(
@@ -35,9 +35,8 @@ def tracking(
         reject: The harmonics to remove; 0 is the mean.
         expected_delay: A delay to compensate, s.
         encoder: `"speed"` (rad/s), `"angle"` (rad, wrapped or not) or `"index"` (a pulse once a turn) adds
-            that as
-            a second input. Without, the speed is estimated from the lowest rejected harmonic, which must be
-            present.
+            that as a second input. Without, the speed is estimated from the lowest rejected harmonic, which
+            must be present.
     """
     if encoder is not None:
         one_of("encoder", encoder, ENCODERS)
@@ -61,7 +60,7 @@ def tracking(
     else:
         speed = ports[1]
     if encoder in ("angle", "index"):
-        names = ["speed", "rotor", "sampled_rotor", "lock"]
+        names = list(TRACKER_SIGNALS)
         tracker = AngleTracker(simulated_clock(canvas, omega, 1), omega, encoder, name="angle", onames=names)
         speed = canvas.add(tracker, ports[1])[0]
     for j in filter(None, blocks):
