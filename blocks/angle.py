@@ -13,9 +13,8 @@ from .base.symbolic.phasors import small_turn
 
 ENCODERS = ("speed", "angle", "index")
 
-_BANDWIDTH = (
-    0.5  # of the loop on an angle, in units of ω: it smooths the counts, and lags 1e-3 rad in a run-down
-)
+# Of the loop on an angle, in units of ω. It smooths the counts, and lags 1e-3 rad in a run-down.
+_BANDWIDTH = 0.5
 _PULSE_GAINS = (0.5, 0.15)  # of an alpha-beta filter that ticks once a turn, near critical damping
 _STRAY = 0.5  # rad; a pulse this far from its time is taken for noise, unless it happens three times running
 
@@ -64,7 +63,7 @@ class AngleTracker(EverySampleBlock):
     def outputs(self, t: float, u: Any, x: States) -> list[Any]:
         now = x.turn if self.at_samples else x.turn * cmath.rect(1.0, x.speed * (t - x.ticked_at))
         locked = x.readings >= 2 if self.encoder in ("angle", "index") else 1.0
-        return [abs(x.speed), pair(now), pair(x.turn), 1.0 * locked]
+        return [abs(x.speed), _pair(now), _pair(x.turn), 1.0 * locked]
 
     def update(self, t: float, u: Any, x: States) -> None:
         x.angle += min(max(x.speed * self.T, -math.pi), math.pi)  # sampling cannot follow a faster turn
@@ -111,7 +110,7 @@ class AngleTracker(EverySampleBlock):
         x.since_pulse = 0.0
 
 
-def pair(phasor: complex) -> Any:
+def _pair(phasor: complex) -> Any:
     return np.array([phasor.real, phasor.imag])
 
 

@@ -146,12 +146,11 @@ class Canceller(EverySampleBlock):
         rate = np.where(
             total > 0, np.sum(weights * (drift * np.conj(source)).imag) / np.where(total > 0, total, 1), 0.0
         )
-        # While it cancels, the turning comes through G, which may be wrong. With nothing to see, the speed
-        # returns.
+        # While it cancels, the turning is seen through G, which may be wrong, so each correction is small.
         most = np.where(np.max(np.abs(x.out)) > 0, _ROUGH_TRIM, math.pi)
-        rate = np.where(np.max(x.stage) == WAITING, -0.1 * math.tau * x.trim, 0.0) * (total == 0) + np.clip(
-            rate, -most, most
-        )
+        # With no harmonic to go by, the speed returns to the nominal one, by a tenth each window.
+        returning = np.where(np.max(x.stage) == WAITING, -0.1 * math.tau * x.trim, 0.0) * (total == 0)
+        rate = returning + np.clip(rate, -most, most)
         rate = math.tau * (np.clip(x.trim + rate / math.tau, -_TRIM_RANGE, _TRIM_RANGE) - x.trim)
         x.trim += rate / math.tau
         # θ now turns faster, so the same signals turn more slowly against it.

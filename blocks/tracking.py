@@ -102,8 +102,7 @@ class SpeedEstimator(DynamicBlock):
     def rates(self, t: float, u: Any, x: States) -> dict[str, float]:
         error, a, b = u
         # While the error is large the oscillator is still filling, and its turning says nothing of the speed.
-        # The error's mean square says so; its present value would beat with the harmonics that are left in
-        # it.
+        # The error's mean square is used, as its present value would beat with the harmonics left in it.
         size = a * a + b * b + _START_UP_WEIGHT * abs(x.mean_square)
         slip = error * (self._pull[1] * a - self._pull[0] * b) / size if size > 0 else 0.0
         excess = x.offset - min(max(x.offset, -SPEED_RANGE), SPEED_RANGE)

@@ -30,8 +30,7 @@ def bdsim_attributes() -> frozenset[str]:
 
 
 class KeepsArguments:
-    """Setting an argument runs the constructor again, so that it is checked and all that follows from it is
-    new.
+    """Setting an argument runs the constructor again, which checks it and renews what follows from it.
 
     Attributes:
         overridden_by: For an argument that counts only while another is None, the name of that other.
@@ -90,9 +89,8 @@ class KeepsArguments:
         if given.get(other := self.overridden_by.get(name)) is not None:
             raise AttributeError(f"`{name}` has no effect on a block that was given `{other}`; set that")
         given = {key: item for key, item in given.items() if key not in ("bd", "inputs")}
-        clock = (
-            {"clock": Clock(self.T)} if "clock" in given else {}
-        )  # a block joins the clock that it is given
+        # A block joins the clock that it is given, so the trial blocks get one of their own.
+        clock = {"clock": Clock(self.T)} if "clock" in given else {}
         before, after = (object.__new__(type(self)) for _ in range(2))
         kind.__init__(before, **given | clock)
         kind.__init__(after, **given | {name: value} | clock)

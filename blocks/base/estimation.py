@@ -50,8 +50,7 @@ def first_tone() -> dict[str, complex]:
     phasors = "out ramp step bend residual slope response innovation cov_xs cov_xg cov_sg"
     reals = (
         "stage windows noise quietest agility roughness uncontrolled growing doubted confirming extra_wait "
-        "tried failures "
-        "var_x var_s var_g"
+        "tried failures var_x var_s var_g"
     )
     return dict.fromkeys(phasors.split(), 0j) | dict.fromkeys(reals.split(), 0.0)
 
@@ -139,9 +138,8 @@ class Tone:
         )
         h.stage, h.quietest = np.where(grown, PROBING, h.stage), np.where(grown, h.noise / 100, h.quietest)
         h.cov_xg, h.cov_sg = np.where(grown, 0j, h.cov_xg), np.where(grown, 0j, h.cov_sg)
-        if grown & (
-            abs(error) > _LARGE * abs(source)
-        ):  # a probe that stood out would be worse than no control
+        # A probe that stood out from so large an error would be worse than no control.
+        if grown & (abs(error) > _LARGE * abs(source)):
             self._begin_again()
 
     def _observe(self, measured: complex, spread: float, known: complex) -> None:

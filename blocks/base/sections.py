@@ -58,8 +58,7 @@ def _roots(polynomial: Array) -> ComplexArray:
     unit = 2.0 ** round(np.log2(abs(core[-1] / core[0])) / max(len(core) - 1, 1))
     roots = np.roots(polynomial / unit ** np.arange(len(polynomial))).astype(complex)
     exact, noise = np.poly(roots), _ROUNDING * np.poly(-np.abs(roots))
-    # Rounding scatters a multiple root on a ring. Its centre is as good a root, if it gives the same
-    # polynomial.
+    # Rounding scatters a multiple root on a ring. Its centre replaces it, if the polynomial stays the same.
     for at in range(len(roots)):
         nearest = np.argsort(np.abs(roots - roots[at]), kind="stable")
         for ring in (nearest[:count] for count in range(len(roots), 1, -1)):

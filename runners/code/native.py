@@ -24,11 +24,8 @@ from .statements import Assign, Branch, Call, Section, Statement, Store, flatten
 _POINTERS = [ctypes.c_void_p] * 4
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "trunc", "rint")
 _COMPARISONS = {"<": "olt", "<=": "ole", "==": "oeq", "!=": "une"}
-_PI_PARTS = (
-    3.1415926218032837,
-    3.1786509424591713e-08,
-    1.2246467991473532e-16,
-)  # the first two have few bits
+# Their sum is π. The first two have few bits, so their products with a whole number are exact.
+_PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
 _LONGEST_OPTIMISED = 20_000  # lines; past this, choosing instructions well takes many seconds
 
 _MODULE = """
@@ -125,8 +122,9 @@ def native(
 
 
 def _with_sines_inline(statement: Statement) -> list[Statement]:
-    """libm works on one lane at a time, so sines are written out: Cody and Waite's reduction, then
-    Taylor's series.
+    """Write sines out, since libm works on one lane at a time.
+
+    The method is Cody and Waite's reduction of the angle, and then Taylor's series.
     """
     if not isinstance(statement, Assign):
         return [statement]

@@ -34,9 +34,7 @@ def state_scales(job: Job, parts: Sequence[Part]) -> dict[str, Array]:
 
 
 def signal_scales(job: Job) -> dict[str, float]:
-    """The largest size of each recorded signal that the sources explain, at any rate that the run can
-    show.
-    """
+    """The largest size of each recorded signal that the sources explain, at any rate the run can show."""
     slowest, fastest = job.omega / job.periods / math.tau, job.omega * job.grid
     rates = np.geomspace(slowest, fastest, math.ceil(2 * math.log10(fastest / slowest)))
     _, signals = _response(linear_model(job.system.parts), job, rates.tolist())
@@ -46,9 +44,7 @@ def signal_scales(job: Job) -> dict[str, float]:
 
 
 def _response(model: LinearModel, job: Job, rates: Sequence[float]) -> tuple[Array, Array]:
-    """The largest sizes of states and signals at these rates; a block of unknown kind passes half its
-    input.
-    """
+    """The largest sizes of states and signals at these rates. An unknown block passes half its input."""
     ports = model.B.shape[1]
     drive = np.append(np.zeros(ports), 1.0)  # the initial state acts as one more port
     for part, drives in model.ports.items():

@@ -64,9 +64,7 @@ class SampledController:
         return f"SampledController({self.controller.name!r}, {self.sample_rate:g} Hz, {self.method})"
 
     def step(self, x: float, *others: float) -> float:
-        """Take the newest sample of the measured signal and of any further inputs; return the u to apply
-        at once.
-        """
+        """Take the newest sample of x and of any further inputs, and return the u to apply at once."""
         if len(others) + 1 != len(self.inputs):
             self._refuse_count(len(others) + 1)
         try:
@@ -151,8 +149,7 @@ class SampledController:
         if pair and not self._runner.program.unwinds:
             raise ValueError(
                 "`limits` cannot stop this wiring from winding up, as a delay, a nonlinear filter "
-                "or an opaque "
-                "block stands between its memory and u; move that block to the input"
+                "or an opaque block stands between its memory and u; move that block to the input"
             )
         self._runner.write(dict(zip((LOWEST, HIGHEST), pair or (-math.inf, math.inf), strict=True)))
 

@@ -49,13 +49,11 @@ def plot_signals(run: Simulation, panels: Sequence[str | Sequence[str]], ax: Axe
         raise ValueError("there is no signal to plot")
     if ax is not None or len(groups) > _MOST_PANELS:
         groups = [[name for names in groups for name in names]]
-    axes = (
-        [ax]
-        if ax
-        else new_figure(9, 1.2 + 1.5 * max(len(groups), 2)).subplots(len(groups), sharex=True, squeeze=False)[
-            :, 0
-        ]
-    )
+    if ax is None:
+        figure = new_figure(9, 1.2 + 1.5 * max(len(groups), 2))
+        axes = list(figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0])
+    else:
+        axes = [ax]
     for panel, names in zip(axes, groups, strict=True):
         for name in names:
             for i, values in enumerate(run[name].reshape(len(run.t), -1).T):

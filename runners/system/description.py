@@ -140,8 +140,9 @@ def _linear(part: Part, form: StateSpace, x0: Array, fed: Sequence[Shape]) -> De
 
 
 def _equations(block: Any, shapes: Sequence[Shape], control: type) -> tuple[Equations, list[Shape]]:
-    """Raises Untraceable if the block has no equations, and ValueError if one of ours cannot take its
-    inputs.
+    """The block's equations, and the shapes of its outputs.
+
+    Raises Untraceable if it has none, and ValueError if a block of ours cannot take its inputs.
     """
     draft = Draft(shapes, control)
     write = next(

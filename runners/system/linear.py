@@ -35,9 +35,8 @@ def linear_model(parts: Sequence[Part]) -> LinearModel:
     states: dict[Part, slice] = {part: slice(order, order := order + len(part.x0)) for part in linear}
     ports = {p: list(range(count, count := count + len(p.outputs))) for p in parts if p not in states}
 
-    signals = np.zeros(
-        (1 + max((max(p.outputs, default=0) for p in parts), default=0), order + count)
-    )  # [C D]
+    last = max((max(part.outputs, default=0) for part in parts), default=0)
+    signals = np.zeros((last + 1, order + count))  # [C D]
     for part, columns in ports.items():
         signals[list(part.outputs), order + np.array(columns, dtype=int)] = 1.0
     makers = {signal: part for part in linear for signal in part.outputs}

@@ -90,9 +90,7 @@ def _ones(shape: Shape | None) -> Any:
 
 
 def _control_type(netlist: Netlist, node: Node) -> type:
-    """A `SWITCH` tests an integer or a boolean for zero, and a float for its sign; its first value says
-    which.
-    """
+    """The type of a `SWITCH`'s control. It tests an integer or a boolean for zero, and a float for sign."""
 
     def value(pin: Pin) -> Any:
         maker = netlist.nodes[pin.path]

@@ -41,9 +41,7 @@ def compiled_refusal(system: System) -> str:
 
 
 def is_noise(part: Part) -> bool:
-    """Whether it is one of bdsim's noise blocks, whose draws the compiled engine takes from NumPy ahead
-    of time.
-    """
+    """Whether it is a noise block of bdsim's, whose draws the compiled engine takes ahead of time."""
     return any(is_plain(part.block, kind) for kind in RANDOM) and len(part.inputs) == part.block.ndstates
 
 
@@ -81,9 +79,8 @@ def continuously_fed(system: System) -> list[Law]:
 def warn_of_lost_ticks(filters: list[Law]) -> None:
     if filters:
         warnings.warn(
-            f"{listed(filters)}: fed by a continuous signal, a sampled block of bdsim's has one tick "
-            "less delay than "
-            "its transfer function, and does not hold its output; put a ZOH on the same clock before it, "
-            "or use a TransferFunction with `dt`",
+            f"{listed(filters)}: fed by a continuous signal, a sampled block of bdsim's has one tick less "
+            "delay than its transfer function, and does not hold its output; put a ZOH on the same clock "
+            "before it, or use a TransferFunction with `dt`",
             stacklevel=4,
         )

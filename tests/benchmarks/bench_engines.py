@@ -1,5 +1,6 @@
-"""Our two engines beside JiTCDDE, PathSim and python-control: bench_engines.py [--free-threads] [SECTION
-...].
+"""Our two engines beside JiTCDDE, PathSim and python-control.
+
+Usage: bench_engines.py [--free-threads] [SECTION ...]
 
 The sections are reference, long, nonlinear, scaling, memory and process; the default is all of them. BLAS
 gets one thread, unless --free-threads. Times are CPU seconds, the best of several runs, except for whole

@@ -11,8 +11,7 @@ from untilt.diagrams import adaptive, tracking
 from untilt.runners import discretize, export_c
 
 # Each turn's row holds the first harmonic's size, the actuator's gain and delay in turns, and an outlier.
-# For each turn come back the true first three harmonics of x, the peak and third harmonic of u, and the
-# stage.
+# Each turn returns the true first three harmonics of x, the peak and third harmonic of u, and the stage.
 _INSTRUMENT = """
 #include <complex.h>
 #include <math.h>

@@ -21,9 +21,9 @@ from .phasors import Phasor
 from .vectors import Vector, as_vector
 
 _PLAIN_BUILTINS = (
-    "abs all any dict enumerate getattr len list pow range reversed round slice sum super tuple zip"
+    "abs all any dict enumerate getattr len list pow range reversed round slice sum super tuple zip "
+    "ValueError RuntimeError"
 )
-_PLAIN_BUILTINS += " ValueError RuntimeError"
 _OWN_PACKAGE = __package__.rpartition(".")[0]
 _ARRAY_MAKERS = "array asarray zeros ones full eye arange linspace"
 

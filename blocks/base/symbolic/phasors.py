@@ -80,8 +80,9 @@ class Phasor:
 
 
 def small_turn(angle: Any) -> Any:
-    """exp(i·angle) for an angle up to π/4, to 1e-11, by Taylor's series: a third of libm's cost on a
-    microcontroller.
+    """exp(i·angle) for an angle up to π/4, to 1e-11.
+
+    On a microcontroller this Taylor series takes a third of libm's time.
     """
     cosine = sine = 0.0
     for power in range(12, -1, -2):

@@ -174,8 +174,7 @@ _FUNCTIONS: dict[Callable, Callable] = {
 _AS_THEY_ARE = (
     "shape size ndim reshape ravel squeeze transpose atleast_1d atleast_2d broadcast_to copy flip roll take "
     "tile repeat concatenate stack hstack vstack column_stack append diag trace zeros_like "
-    "ones_like full_like "
-    "sum prod cumsum cumprod diff dot inner outer cross max min amax amin any all"
+    "ones_like full_like sum prod cumsum cumprod diff dot inner outer cross max min amax amin any all"
 )
 
 

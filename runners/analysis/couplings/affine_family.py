@@ -94,8 +94,7 @@ class AffineFamily:
 
 def is_affine(ends: tuple[DelayModel, DelayModel], model: DelayModel, t: float) -> bool:
     """Whether `model` is member t, judged at scattered points, and the ends share their chain."""
-    # The points are arbitrary, but lie between the harmonics and right of the axis, clear of any zero of χ
-    # in a stable loop.
+    # Any points between the harmonics and right of the axis serve: a stable loop's χ has no zero there.
     s = model.rate * np.array([0.03 + 0.41j, 0.11 + 1.27j, 0.02 + 2.63j, 0.05 + 7.39j])
     first, last = (np.exp(_log(end, s) - _log(model, s)) for end in ends)
     chains = [chain_abscissa(each) for each in (model, *ends)]

@@ -89,8 +89,7 @@ class OpenLoop:
         sizes, left = np.abs(loci), loci.real < 0
         crossing = left[1:] & left[:-1] & (loci.imag[1:] * loci.imag[:-1] < 0) & (sizes[1:] < 0.5)
         least = 0.2 * np.minimum(sizes[1:], sizes[:-1])[crossing].max(initial=0.0) * (loci.shape[1] == 1)
-        # Search only where L is over a fifth of the largest such crossing, and over 45° from the positive
-        # real axis.
+        # Search only where |L| is over a fifth of the largest such crossing, and its phase is past ±45°.
         wanted = np.asarray(((sizes > least) & (loci.real < 0.7 * sizes)).any(axis=1))
         values = np.append(self._roots(sine, wanted)[2], _loci(self.function(np.array(self.real_at))))
         # The sine also changes sign at the poles and zeros of L, which give no finite gain.

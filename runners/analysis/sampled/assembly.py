@@ -24,8 +24,9 @@ class NotExactError(ValueError):
 
 @dataclass(frozen=True)
 class SampledPart:
-    """A linear sampled block. Its equations give its inner signals and then its outputs, from its inputs
-    and then its inner signals.
+    """A linear sampled block.
+
+    Its equations take its inputs and then its inner signals, and give its inner signals and then its outputs.
 
     Attributes:
         system: w += A·w + B·in, and out = C·w + D·in.
@@ -52,8 +53,10 @@ def sampled_model(
     break_port: int | None,
     omega: float | None,
 ) -> SampledModel:
-    """Join the parts. The inputs of `between` are the delays' outputs and then the parts' held outputs. Its
-    outputs feed the delays and then the parts.
+    """Join the parts through the continuous system `between`.
+
+    Its inputs are the delays' outputs and then the parts' held outputs. Its outputs feed the delays and then
+    the parts.
     """
     if (order := len(between.A) + sum(len(part.system.A) for part in parts)) > MAX_STATES:
         raise NotExactError(f"analysis takes up to {MAX_STATES:,} states, not {order:,}")

@@ -103,9 +103,7 @@ def _real(name: str, values: np.ndarray) -> Array:
 
 
 def _resolution(job: Job) -> tuple[float, list[float]]:
-    """The longest step, and the times to stop at, with which the solver cannot step over a pulse in a
-    table.
-    """
+    """The longest step and the times to stop at, so that the solver steps over no pulse in a table."""
     netlist, end = job.system.netlist, job.periods * job.period
     for node in netlist.nodes.values():
         if (clock := clock_of(node.block)) and clock.T <= _MERGED_EVENTS:

@@ -60,9 +60,7 @@ class Recollection(Part):
 
 @dataclass(frozen=True, eq=False)
 class Projection(Part):
-    """Runs a kernel at each step, whose state is that of the `integrators`, to keep them within limits;
-    holds the result.
-    """
+    """Keeps the states of the `integrators` within their limits, by a kernel that runs at each step."""
 
     kernel: Kernel
     integrators: Linear

@@ -30,8 +30,11 @@ _ONWARD = moved(0, 1, 1)
 
 
 class Plan:
-    """Builds a `machine`. `delay_rows` gives the row of each delay's first channel, and
-    `varying` the place of each varying delay's numbers in the memory.
+    """Builds a `machine`.
+
+    Attributes:
+        delay_rows: The row of each delay's first channel.
+        varying: The place of each varying delay's numbers in the memory.
     """
 
     def __init__(self, lowered: Lowered, timing: Timing) -> None:
@@ -195,9 +198,8 @@ class Plan:
         for port in (port for e in nodal for port in range(e["port"], e["port"] + WIDTH * e["ports"], WIDTH)):
             matrix[:, port : port + TERMS] = matrix[:, port : port + TERMS] @ PROJECTION
         for e in nodal:
-            terms = matrix[e["read"] : e["read"] + WIDTH * e["reads"]].reshape(-1, WIDTH, len(self._z))[
-                :, :TERMS
-            ]
+            read = matrix[e["read"] : e["read"] + WIDTH * e["reads"]]
+            terms = read.reshape(-1, WIDTH, len(self._z))[:, :TERMS]
             onward = np.kron(np.eye(e["ports"]), np.pad(_AT_NODES @ _ONWARD @ PROJECTION, ((0, 0), (0, 1))))
             for name, rows, stride in (
                 ("read", (_AT_NODES @ terms).reshape(-1, len(self._z)), TERMS),

@@ -34,9 +34,7 @@ def address_of(function: Any, path: str) -> int:
 
 @cache
 def _compiled(function: FunctionType, constants: bytes) -> Any:
-    """Numba freezes the globals that it meets, so their values are part of the key, and nothing goes to
-    disk.
-    """
+    """Numba freezes the globals that it meets, so their values are in the key, and nothing goes to disk."""
     return numba.cfunc(_SIGNATURE, error_model="numpy")(_with_helpers(function, {}))
 
 

@@ -66,9 +66,8 @@ class Waveform:
         """A row for each of `count` steps, with `WIDTH` columns for each of the source's values."""
         starts = (first + np.arange(count)) * step
         values = self._values(starts * _LATE[:, None] + step * _POSITIONS[:, None])
-        table = np.einsum("kj,ksv->jsv", _TO_POLYNOMIAL, values).transpose(
-            1, 2, 0
-        )  # BLAS would wake its threads
+        # Not a matrix product, for which BLAS would wake its threads.
+        table = np.einsum("kj,ksv->jsv", _TO_POLYNOMIAL, values).transpose(1, 2, 0)
         edges: dict[int, list[float]] = {}
         for t in self.events[(self.events > starts[0]) & (self.events < starts[-1] + step)].tolist():
             index, fraction = split(t, step)

@@ -1,6 +1,4 @@
-"""Equations that jump or kink within a step: each smooth piece is found by bisection, and integrated
-alone.
-"""
+"""Equations that jump or kink within a step. Bisection finds each smooth piece, which is integrated alone."""
 
 from typing import Any
 
@@ -53,9 +51,7 @@ def first_change(memory: Array, e: Any, choices: float) -> int:
 
 @called
 def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: Any, n: int) -> bool:
-    """After an evaluation at the nodes, put the outputs' true projection in its place if the equations
-    switch.
-    """
+    """If the equations switch within the step, put their true projection in place of the nodes' values."""
     inputs, terms, totals = scratch[INPUTS], scratch[TERMS_IN], scratch[TERMS_OUT]
     choices = memory[e.marks + CHOICES * TERMS]
     smooth = first_change(memory, e, choices) == TERMS

@@ -42,8 +42,7 @@ _SELF_TEST = (
 INTERRUPTS = (
     "Every function may run in an interrupt: none waits, locks or keeps anything outside the state, and only "
     "the self-test has a loop. _hold may be called at any time. Call the others from the step's own "
-    "context, or "
-    "with its interrupt masked."
+    "context, or with its interrupt masked."
 )
 
 

@@ -97,8 +97,7 @@ class CWriter:
             ),
             self._function(
                 "Fade u to zero over this many samples, then start from rest; a hold stays on. With "
-                "zero, start from "
-                "rest at once and end a hold. The settings stay.",
+                "zero, start from rest at once and end a hold. The settings stay.",
                 "void",
                 "reset",
                 ["int32_t fade_samples"],

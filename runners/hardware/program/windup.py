@@ -111,9 +111,7 @@ def _steady_gain(component: Component) -> Array | None:
 def _sensitivities(
     network: Network, laws: LawWriter, filters: dict[Component, Array], t: Value
 ) -> tuple[Array, dict[tuple[Symbol, ...], Value]]:
-    """How u moves with each output and each law's states: at once, or through filters at their steady
-    gain.
-    """
+    """How u moves with each output and each law's states: at once, or by a filter's steady gain."""
     wiring, gains = network.wiring, network.by_signal(filters)
     signals = wiring.signals[:, :-1]
     through = closure(signals @ gains) @ signals

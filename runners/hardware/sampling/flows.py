@@ -27,9 +27,7 @@ _FASTEST_LOOP = 0.5  # its gain over half a step; an explicit method of second o
 
 
 def turning_rate(equations: Equations) -> "Value | None":
-    """Ω, if the states are an oscillator a' = −Ω·b + …, b' = Ω·a + …, with Ω and the rest set by the
-    inputs.
-    """
+    """Ω, if the states are an oscillator a' = −Ω·b + …, b' = Ω·a + …, whose inputs set Ω and the rest."""
     x = numbered("x", 2)
     if len(equations.states) != 2 or equations.projection:
         return None

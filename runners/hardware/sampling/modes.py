@@ -61,8 +61,9 @@ def exact_frequencies(wiring: Wiring) -> list[float]:
 
 
 def hides_modes(wiring: Wiring) -> bool:
-    """Whether a wiring with a delay has a mode at zero or an exact frequency that x cannot reach, or u
-    cannot show.
+    """Whether a wiring with a delay has an undamped mode that x cannot reach, or u cannot show.
+
+    Only zero and the `exact_frequencies` are tried.
     """
     delays = [
         component.part.block.tau for component in wiring.linear if isinstance(component.part.block, Delay)

@@ -44,9 +44,8 @@ class TextColumns(Columns):
         if len(rows) <= _PREVIEW_RUNS * _PREVIEW_ROWS:
             return self._table.read([index])[:, 0]
         starts = np.linspace(0, len(rows) - _PREVIEW_ROWS, _PREVIEW_RUNS).astype(int)
-        return np.concatenate([self._table.read([index], rows[at : at + _PREVIEW_ROWS]) for at in starts])[
-            :, 0
-        ]
+        runs = [self._table.read([index], rows[at : at + _PREVIEW_ROWS])[:, 0] for at in starts]
+        return np.concatenate(runs)
 
     def read(self, indices: Sequence[int], timed: bool) -> Samples:
         table, rows = self._table, self._filled_rows(indices[0])

@@ -16,10 +16,8 @@ from .with_jitcdde import compiled, runner
 
 PERIODS, GAMMA = 1000, 100.0
 ACCELERATION = 0.1 / (PERIODS * PERIOD)  # the speed rises by a tenth
-LAG, SAMPLES = (
-    12.0,
-    50,
-)  # Mackey and Glass's equation has a limit cycle here, so errors do not grow chaotically
+# Mackey and Glass's equation has a limit cycle at this lag, so errors do not grow chaotically.
+LAG, SAMPLES = 12.0, 50
 
 
 def our_tracking(accuracy):

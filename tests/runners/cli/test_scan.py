@@ -67,7 +67,6 @@ def test_an_imperfect_instrument_and_what_restored_its_image(saddle):
     assert report["restored_with"]["gamma_source"] == "measured"
     assert report["restored_with"]["delay"] == pytest.approx(0.012, rel=0.02)
     assert report["stroke"] == pytest.approx(0.7e-6, rel=0.03)
-    assert (
-        report["controlled"]["usable_radius"] == 5e-6
-    )  # told its limits, it leaves the rest to the detector
+    # Told its limits, the controller leaves the rest to the detector.
+    assert report["controlled"]["usable_radius"] == 5e-6
     assert 0.2e-9 < report["controlled"]["rms_error"] < 1e-9

@@ -1,6 +1,4 @@
-"""`tracking` and `adaptive` as firmware: in closed loops, with settings changed as they run, and on a
-Cortex-M4F.
-"""
+"""`tracking` and `adaptive` as firmware: in closed loops, with changing settings, and on a Cortex-M4F."""
 
 import ctypes
 import math

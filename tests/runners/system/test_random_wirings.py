@@ -19,8 +19,7 @@ def random_wiring(seed):
 
     def build(bd, x):
         rng, add = np.random.default_rng(seed), bd.add
-        # No tick falls on the output grid, where an engine shows the value before it and `step` the one
-        # after.
+        # No tick is on the output grid, where an engine shows the value before it and `step` the one after.
         clock = bd.clock(rng.choice([0.05, 0.07]), offset=0.0025)
 
         def vector(signal):
