@@ -10,8 +10,18 @@ from bdsim.components import Clock
 
 from .base.block import EverySampleBlock, States
 from .base.checks import finite, harmonic_numbers, non_negative, positive
-from .base.estimation import MEASURING, NO_ANSWER, RUNNING, WAITING, Tone, first_tone, squared
 from .base.symbolic.equations import for_entry
+from .tone_filter import (
+    MEASURING,
+    NO_ANSWER,
+    PROBING,
+    RUNNING,
+    WAITING,
+    Tone,
+    first_tone,
+    probe_share,
+    squared,
+)
 
 _LONGEST_RAMP = 5.0  # turns past the wait; with no measurement for longer, the tones stay as they are
 _TRIM_RANGE = 0.25
@@ -62,9 +72,11 @@ class Canceller(EverySampleBlock):
         trims: bool = False,
         **blockargs: Any,
     ) -> None:
-        if not 0 < positive("probe", probe) <= 1:
-            raise ValueError(f"`probe` is a share of the harmonic, at most 1, not {probe:g}")
-        self.gain, self.probe, self.wait = positive("gain", gain), float(probe), non_negative("wait", wait)
+        self.gain, self.probe, self.wait = (
+            positive("gain", gain),
+            probe_share(probe),
+            non_negative("wait", wait),
+        )
         self.harmonics, self.trims = harmonic_numbers("harmonics", harmonics), bool(trims)
         self.headroom = math.inf if limit is None else positive("limit", limit)
         known = _checked_calibration(calibration, self.harmonics)
@@ -127,7 +139,7 @@ class Canceller(EverySampleBlock):
         for at in range(len(self.harmonics)):
             for_entry(x, at, lambda h: Tone(h, x.elapsed, self._wait(x), self.gain, self.probe).decide())
         self._apply_steps(x)
-        believed = (x.stage > 2) & (x.stage < NO_ANSWER)
+        believed = (x.stage > PROBING) & (x.stage < NO_ANSWER)
         x.plant_gain = np.where(believed, np.abs(x.response), x.plant_gain)
         x.plant_phase = np.where(believed, -((1e-6 - np.angle(x.response)) % math.tau - 1e-6), x.plant_phase)
         x.plant_phase = np.minimum(x.plant_phase, 0.0)
@@ -140,7 +152,9 @@ class Canceller(EverySampleBlock):
         """The disturbance is fixed to the spindle, so its turning is the error of the speed."""
         orders = np.array(self.harmonics, dtype=float)
         source, drift = x.residual - x.response * x.out, x.slope - x.response * x.ramp
-        clear = (squared(source) > _CLEAR**2 * (x.noise + spread**2)) & (x.windows >= 3) & (x.stage != 2)
+        clear = (
+            (squared(source) > _CLEAR**2 * (x.noise + spread**2)) & (x.windows >= 3) & (x.stage != PROBING)
+        )
         weights = np.where(clear, orders / np.maximum(x.noise, 1e-30), 0.0)
         total = np.sum(weights * orders * squared(source))
         rate = np.where(

@@ -10,7 +10,7 @@ from .base.arrays import Array
 from .base.checks import non_negative, positive
 from .base.history import HistoryBlock, Line
 
-_SLACK = 1e-7  # of `max_delay`, for the error of a delay that is worked out from states
+RANGE_SLACK = 1e-7  # of `max_delay`, for the error of a delay that is worked out from states
 
 
 class Delay(HistoryBlock):
@@ -122,7 +122,7 @@ class VariableDelay(HistoryBlock):
         if np.size(u[1]) != 1:
             raise ValueError("its second input, the delay, must be one number")
         tau = float(np.ravel(u[1])[0])
-        if not -_SLACK * self.tau <= tau <= self.tau * (1 + _SLACK):
+        if not -RANGE_SLACK * self.tau <= tau <= self.tau * (1 + RANGE_SLACK):
             if not self.solving:
                 raise ValueError(self.out_of_range(tau, t))
             self.stray = self.stray or (tau, t)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .base.block import DynamicBlock, States, StaticBlock
-from .base.checks import finite, frequency_like, non_negative, positive, whole
+from .base.checks import finite, frequency_like, positive, share, whole
 
 # A clock in step with the spindle ticks right on an edge. So that rounding does not decide what it reads,
 # an edge comes early by this share of a count, or of the index pulse.
@@ -129,11 +129,8 @@ class Piezo(DynamicBlock):
     ) -> None:
         self.resonance, self.damping = frequency_like("resonance", resonance), positive("damping", damping)
         self.stroke = None if stroke is None else positive("stroke", stroke)
-        self.hysteresis, self.gain = non_negative("hysteresis", hysteresis), finite("gain", gain)
-        if self.hysteresis > _MOST_HYSTERESIS:
-            raise ValueError(
-                f"`hysteresis` is a share of the stroke, at most {_MOST_HYSTERESIS}, not {hysteresis:g}"
-            )
+        self.hysteresis = share("hysteresis", hysteresis, "the stroke", _MOST_HYSTERESIS)
+        self.gain = finite("gain", gain)
         if self.hysteresis and stroke is None:
             raise ValueError("`hysteresis` is a share of the stroke, so give `stroke` too")
         # The velocity is kept over ω, so that every state is a length of the same order.

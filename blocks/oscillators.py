@@ -5,11 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .base.block import DynamicBlock, States
-from .base.checks import finite, frequency_like, whole
+from .base.checks import MAX_HARMONICS, finite, frequency_like, whole
 
 ALPHA = 0.1
 BETA = -0.1
-MAX_HARMONICS = 2000
 
 
 class H0(DynamicBlock):

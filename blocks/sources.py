@@ -17,8 +17,7 @@ from scipy.interpolate import CubicSpline
 
 from .base.arguments import KeepsArguments
 from .base.arrays import Array
-from .base.checks import finite, frequency_like, non_negative, positive, whole
-from .oscillators import MAX_HARMONICS
+from .base.checks import MAX_HARMONICS, finite, frequency_like, non_negative, positive, whole
 
 _NOISE_PAGE = 4096
 _SPLINE_RMS = math.sqrt(151 / 315)  # of a cubic B-spline with unit white coefficients

@@ -8,7 +8,7 @@ import numpy as np
 from bdsim.components import Clock
 
 from .base.block import EverySampleBlock, States, StaticBlock
-from .base.checks import harmonic_numbers, non_negative, positive
+from .base.checks import frequency_like, harmonic_numbers, non_negative, positive
 
 _EDGE_SAMPLES, _WIDEST_EDGE = 6, 0.25  # of the window's taper; in turns
 _SPIKE = 8.0  # times the mean step between samples
@@ -67,7 +67,7 @@ class Demodulator(EverySampleBlock):
         jitter: float = 0.0,
         **blockargs: Any,
     ) -> None:
-        self.harmonics, self.omega = harmonic_numbers("harmonics", harmonics), positive("omega", omega)
+        self.harmonics, self.omega = harmonic_numbers("harmonics", harmonics), frequency_like("omega", omega)
         self.sensor_range = None if sensor_range is None else positive("sensor_range", sensor_range)
         self.tunable = ("held",) if sensor_range is None else ("held", "sensor_range")
         self.jitter = non_negative("jitter", jitter)

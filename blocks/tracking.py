@@ -3,8 +3,8 @@
 from typing import Any, ClassVar
 
 from .base.block import DynamicBlock, States
-from .base.checks import finite, positive, whole
-from .oscillators import ALPHA, BETA, MAX_HARMONICS, Hj, oscillator_couplings, oscillator_rates
+from .base.checks import MAX_HARMONICS, finite, frequency_like, whole
+from .oscillators import ALPHA, BETA, Hj, oscillator_couplings, oscillator_rates
 
 SPEED_RANGE = 0.2
 _START_UP_WEIGHT = 10.0
@@ -89,7 +89,7 @@ class SpeedEstimator(DynamicBlock):
     tunable = ("omega", "rate")
 
     def __init__(self, omega: float, oscillator: TrackingHj, rate: float = 0.04, **blockargs: Any) -> None:
-        self.omega = positive("omega", omega)
+        self.omega = frequency_like("omega", omega)
         self.rate = finite("rate", rate)
         self._pull = [coupling / oscillator.j for coupling in oscillator.couplings]
         self.states = {"offset": 0.0, "drift": 0.0, "mean_square": 0.0}

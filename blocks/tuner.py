@@ -1,4 +1,4 @@
-"""The self-tuning block of the adaptive controller."""
+"""A self-tuning block for one harmonic at a steady speed: a small, plain form of the `Canceller`."""
 
 import cmath
 import math
@@ -8,8 +8,7 @@ from bdsim.components import Clock
 
 from .base.block import DiscreteBlock, States
 from .base.checks import positive, whole
-
-WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING = range(6)
+from .tone_filter import CHECKING, MEASURING, PROBING, RUNNING, STARTING, WAITING, probe_share
 
 _RUNNING_SHARE = 0.4  # of the residual, removed at each update: tolerates a phase error of 78°
 _GROWTH = 5.0  # noise alone hardly ever takes the residual this far above its quietest level
@@ -50,9 +49,7 @@ class Tuner(DiscreteBlock):
     def __init__(
         self, clock: Clock, gain: float, probe: float = 0.1, wait: int = 2, **blockargs: Any
     ) -> None:
-        if not 0 < positive("probe", probe) <= 1:
-            raise ValueError(f"`probe` is a share of the harmonic, at most 1, not {probe:g}")
-        self.gain, self.probe = positive("gain", gain), float(probe)
+        self.gain, self.probe = positive("gain", gain), probe_share(probe)
         self.wait = whole("wait", wait, 1, 1000)
         self.states = {
             **{"out": 0j, "plant_gain": 1 / gain, "plant_phase": 0.0},

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .base.arrays import Array
-from .base.checks import finite, frequency_like, whole
+from .base.checks import MAX_HARMONICS, finite, frequency_like, whole
 from .base.history import HistoryBlock, Line
 from .base.protocols import StateSpace
-from .oscillators import MAX_HARMONICS
 
 
 class Window(HistoryBlock):

@@ -11,7 +11,7 @@ from ..blocks import Delay, Encoder, Harmonics, IndexPulse, Junction, Plant, Swi
 from ..blocks.base.checks import non_negative, one_of
 from .canvas import Canvas
 from .internals import input_names, output_names
-from .netlist import flatten
+from .netlist import fundamental_of
 from .plants.conversion import as_plant
 from .plants.measured import MeasuredResponse
 
@@ -107,12 +107,7 @@ def plant_part(plant: object) -> BlockDiagram | Block:
 def _force(controller: Any, disturbance: Any) -> Any:
     if disturbance is not None:
         return disturbance
-    omega = (
-        flatten(controller).omega
-        if isinstance(controller, BlockDiagram)
-        else getattr(controller, "omega", None)
-    )
-    if not omega:
+    if not (omega := fundamental_of(controller)):
         raise ValueError("the controller has no block with an omega; give a `disturbance`")
     return reference_force(omega)
 

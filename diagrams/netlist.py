@@ -159,6 +159,11 @@ def flatten(diagram: BlockDiagram) -> Netlist:
     return Netlist(nodes, groups, signals, namesakes)
 
 
+def fundamental_of(part: object) -> float | None:
+    """The ω of a diagram or a block, if it has one."""
+    return flatten(part).omega if isinstance(part, BlockDiagram) else getattr(part, "omega", None)
+
+
 class _Reader:
     """Collects blocks and wires through all levels, and follows wires through subsystems' ports."""
 

@@ -1,6 +1,7 @@
-"""What every runner needs for its output: figures, CSV files and progress bars."""
+"""What every runner needs for its output: figures, tables, CSV files and progress bars."""
 
 import csv
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -25,9 +26,20 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
         figure.savefig(scratch, dpi=150, format=scratch.suffix[1:] or "png")
 
 
-def plain(text: str) -> str:
+def literal(text: str) -> str:
     """A user's text as a matplotlib label: dollar signs do not start mathematics."""
     return text.replace("$", r"\$")
+
+
+def table(headline: str, rows: Sequence[tuple[str, str]]) -> str:
+    """A headline, and a line for each label and its text."""
+    width = max(len(label) for label, _ in rows)
+    return "\n".join([headline, "", *(f"{label:<{width}}  {text}" for label, text in rows)])
+
+
+def cell(value: float, form: str) -> str:
+    """A number for a table, or a dash for NaN."""
+    return "-" if math.isnan(value) else format(value, form)
 
 
 def csv_cell(value: Any) -> Any:

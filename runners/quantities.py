@@ -1,6 +1,6 @@
 """How a plot's axis names a parameter or a measure: in words, with its symbol and unit."""
 
-from .output import plain
+from .output import literal
 
 _LABELS = {
     "alpha": "coupling α (units of ω)",
@@ -29,4 +29,4 @@ _LABELS = {
 
 def axis_label(name: str) -> str:
     """A name of the user's own stays as it is."""
-    return _LABELS.get(name) or plain(name)
+    return _LABELS.get(name) or literal(name)

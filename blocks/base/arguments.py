@@ -17,11 +17,17 @@ DERIVED = frozenset(
 _STRUCTURE = ("nin", "nout", "nstates", "ndstates", "feedthrough")
 
 
+def parameters_of(kind: type) -> dict[str, inspect.Parameter]:
+    """The named parameters of a class's constructor."""
+    listed = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
+    return {
+        item.name: item for item in listed if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)
+    }
+
+
 @functools.cache
 def _own_parameters(kind: type) -> tuple[str, ...]:
-    listed = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
-    named = [item.name for item in listed if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
-    return tuple(name for name in named if name not in _BDSIM_KEYWORDS or name == "clock")
+    return tuple(name for name in parameters_of(kind) if name not in _BDSIM_KEYWORDS or name == "clock")
 
 
 @functools.cache

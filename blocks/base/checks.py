@@ -12,6 +12,8 @@ import numpy as np
 
 from .arrays import Array
 
+MAX_HARMONICS = 2000
+
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, refusing NaN, infinity and anything but a real number."""
@@ -31,6 +33,13 @@ def non_negative(name: str, value: Any) -> float:
     """Return `value` as a float of zero or more."""
     if finite(name, value) < 0:
         raise ValueError(f"`{name}` must be zero or more, not {value:g}")
+    return float(value)
+
+
+def share(name: str, value: Any, of: str, most: float) -> float:
+    """Return a share of something as a float from zero to `most`."""
+    if non_negative(name, value) > most:
+        raise ValueError(f"`{name}` is a share of {of}, at most {most:g}, not {value:g}")
     return float(value)
 
 
@@ -65,9 +74,10 @@ def frequency_like(name: str, value: Any) -> float:
     return float(value)
 
 
-def harmonic_numbers(name: str, values: Any) -> tuple[int, ...]:
-    """Return up to 50 harmonics, sorted."""
-    chosen = sorted({whole(name, j, 0, 2000) for j in (values if isinstance(values, Iterable) else [values])})
-    if not 1 <= len(chosen) <= 50:
-        raise ValueError(f"`{name}` must hold 1 to 50 harmonics, not {len(chosen)}")
+def harmonic_numbers(name: str, values: Any, most: int = 50) -> tuple[int, ...]:
+    """Return one harmonic or up to `most`, sorted."""
+    listed = values if isinstance(values, Iterable) else [values]
+    chosen = sorted({whole(name, j, 0, MAX_HARMONICS) for j in listed})
+    if not 1 <= len(chosen) <= most:
+        raise ValueError(f"`{name}` must hold 1 to {most} harmonics, not {len(chosen)}")
     return tuple(chosen)

@@ -13,7 +13,7 @@ from .arrays import Array
 from .block import DiscreteBlock
 
 _JUST_AFTER = 1 + 1e-12  # so that a source that jumps at the tick has jumped, however the two times round
-_MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one, at the earlier time
+MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one, at the earlier time
 
 
 class LatchingBlock(DiscreteBlock):
@@ -46,7 +46,7 @@ class LatchingBlock(DiscreteBlock):
         return super().next(t, u if self._held is None else self._held, x)
 
     def _is_due(self, t: float) -> bool:
-        return self._samples * self.T <= t + min(_MERGED_EVENTS, self.T / 2)
+        return self._samples * self.T <= t + min(MERGED_EVENTS, self.T / 2)
 
     def _latch(self, t: float, simstate: Any) -> None:
         """One evaluation serves every block that is due, so that a sample passes through a chain at once."""

@@ -49,11 +49,15 @@ class Kernel:
     state: Array | None = None
 
 
+def class_of(block: Any) -> type:
+    """The class that the user called. A linear block has a subclass of it for each kind of system."""
+    own = block.__class__
+    return own.public_class() if hasattr(own, "public_class") else own
+
+
 def is_plain(block: Any, kind: Any) -> bool:
     """Whether the block is a `kind`, and no subclass has changed its equations."""
-    # A linear block has a class for each kind of system, which all stand for the one that the user called.
-    child = block.__class__
-    return _keeps_equations(child.public_class() if hasattr(child, "public_class") else child, kind)
+    return _keeps_equations(class_of(block), kind)
 
 
 def own_behaviour(block: Any, method: str) -> bool:

@@ -1,10 +1,11 @@
-"""Well-conditioned states for a transfer function.
+"""Well-conditioned states for a linear system.
 
-Its companion form holds powers of its frequencies, and the last digits of its coefficients move its poles. A
-cascade of first and second order sections has neither fault.
+A transfer function's companion form holds powers of its frequencies, and the last digits of its coefficients
+move its poles. A cascade of first and second order sections has neither fault.
 """
 
 import numpy as np
+from scipy.linalg import matrix_balance
 
 from .arrays import Array, ComplexArray
 from .protocols import StateSpace
@@ -19,10 +20,10 @@ def realization(numerator: Array, denominator: Array, sampled: bool) -> StateSpa
     of_delays = sampled and (order > _LONGEST_CASCADE or not denominator[1:].any())
     if order > 2 and numerator.any() and not of_delays:
         return cascade(numerator, denominator, sampled)
-    return companion(numerator, denominator)
+    return _companion(numerator, denominator)
 
 
-def companion(numerator: Array, denominator: Array) -> StateSpace:
+def _companion(numerator: Array, denominator: Array) -> StateSpace:
     """The controller canonical form. SciPy's own drops small coefficients, as those of a slow plant are."""
     order = len(denominator) - 1
     top = np.pad(numerator, (order + 1 - len(numerator), 0)) / denominator[0]
@@ -48,7 +49,7 @@ def cascade(numerator: Array, denominator: Array, sampled: bool = False) -> Stat
         speed = float(np.abs(np.roots(bottom) - rest).max()) or slowest
         probe = rest + speed * (0.01 + 1j)  # beside the axis, where an undamped pole or zero may lie
         size = abs(np.polyval(top, probe) / np.polyval(bottom, probe))
-        total, gain = _in_series(total, _section(top[-len(bottom) :] / size, bottom, speed)), gain * size
+        total, gain = in_series(total, _section(top[-len(bottom) :] / size, bottom, speed)), gain * size
     return StateSpace(total.A, total.B, gain * total.C, gain * total.D)
 
 
@@ -85,7 +86,21 @@ def _section(top: Array, bottom: Array, speed: float) -> StateSpace:
     return StateSpace(a, np.array([[0.0], [speed]]), np.array([c]), direct)
 
 
-def _in_series(first: StateSpace, second: StateSpace) -> StateSpace:
+def in_series(first: StateSpace, second: StateSpace) -> StateSpace:
+    """The outputs of `first` feed `second`."""
     a = np.block([[first.A, np.zeros((len(first.A), len(second.A)))], [second.B @ first.C, second.A]])
     b, c = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
     return StateSpace(a, b, c, second.D @ first.D)
+
+
+def balanced(form: StateSpace, x0: Array) -> tuple[StateSpace, Array]:
+    """The states scaled by powers of two, which is exact, so that A's rows and columns are of like size."""
+    if not all(np.isfinite(matrix).all() for matrix in (form.A, form.B, form.C, form.D)):
+        raise ValueError("a coefficient is NaN or infinite")
+    if len(form.A) < 2:
+        return form, x0
+    with np.errstate(invalid="ignore"):  # SciPy also casts the scales to integers, which it does not use
+        _, (scale, _) = matrix_balance(form.A, permute=False, separate=True)
+    return StateSpace(
+        form.A * scale / scale[:, None], form.B / scale[:, None], form.C * scale, form.D
+    ), x0 / scale

@@ -54,6 +54,7 @@ def adaptive(
         "encoder": encoder,
     }
     options |= {"sensor_range": sensor_range, "limits": limits, "calibration": calibration}
+    options |= {"sample_rate": sample_rate}
     canvas, ports = begin("adaptive", omega, gain, encoder, **options)
     add, clock = canvas.add, simulated_clock(canvas, omega, reject[-1], sample_rate)
     wait = 1 if max_delay is None else max(math.ceil(non_negative("max_delay", max_delay) / period - 1e-9), 1)

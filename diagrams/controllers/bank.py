@@ -6,16 +6,16 @@ from typing import Any
 from bdsim import BlockDiagram
 
 from ...blocks import H0, Hj, Junction
-from ...blocks.base.checks import finite, whole
-from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
+from ...blocks.base.checks import MAX_HARMONICS, finite, whole
+from ...blocks.oscillators import ALPHA, BETA
 from ..canvas import Canvas
 from .design import (
     MARGIN,
     Bank,
+    Couplings,
     begin,
     checked_rejects,
     finish,
-    leading_couplings,
     oscillator_response,
     standard_couplings,
 )
@@ -64,10 +64,10 @@ def truncated(
     harmonics = whole("harmonics", harmonics, 1, MAX_HARMONICS)
     reject = checked_rejects(reject, harmonics)
     design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
-    bank = _kept_bank(harmonics, reject, finite("alpha", alpha), finite("beta", beta))
+    bank = kept_bank(harmonics, reject, finite("alpha", alpha), finite("beta", beta))
     leading, facts = rejecting_couplings(bank, omega, gain, alpha, reject, expected_delay, plant, margin)
     canvas, x = begin("truncated", omega, facts.pop("gain"), harmonics=harmonics, **design, **facts)
-    couplings = bank_couplings(harmonics, reject, omega, alpha, beta, None) | (leading or {})
+    couplings = bank_couplings(harmonics, reject, alpha, beta) | (leading or {})
     blocks = {
         j: Hj(j, omega, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
         for j, pair in couplings.items()
@@ -84,29 +84,18 @@ def wire_bank(canvas: Canvas, x: Any, blocks: dict[int, Any], reject: tuple[int,
     return y, _summed(canvas, "rejected", [canvas.add(blocks[j], y) for j in reject])
 
 
-def bank_couplings(
-    harmonics: int,
-    reject: tuple[int, ...],
-    omega: float,
-    alpha: float,
-    beta: float,
-    expected_delay: float | None,
-) -> dict[int, tuple[float, float]]:
-    """(α_j, β_j) of every oscillator, kept or rejected."""
-    kept = [j for j in range(harmonics + 1) if j not in reject]
-    couplings = {j: standard_couplings(j, alpha, beta) for j in [*kept, *reject]}
-    if expected_delay is not None:
-        bank = _kept_bank(harmonics, reject, alpha, beta).at_rejected
-        couplings.update(leading_couplings(reject, bank, alpha, omega, expected_delay))
-    return couplings
+def bank_couplings(harmonics: int, reject: tuple[int, ...], alpha: float, beta: float) -> Couplings:
+    """The paper's (α_j, β_j) for every oscillator, the kept ones first."""
+    order = sorted(range(harmonics + 1), key=reject.__contains__)
+    return {j: standard_couplings(j, alpha, beta) for j in order}
 
 
-def _kept_bank(harmonics: int, reject: tuple[int, ...], alpha: float, beta: float) -> Bank:
-    kept = [j for j in range(harmonics + 1) if j not in reject]
-    return Bank(
-        lambda s: sum((oscillator_response(j, s, alpha, beta) for j in kept), 0 * s),
-        lambda r: sum((oscillator_response(j, 1j * r, alpha, beta) for j in kept), 0j),
-    )
+def kept_bank(harmonics: int, reject: tuple[int, ...], alpha: float, beta: float) -> Bank:
+    def response(s: Any) -> Any:
+        kept = (j for j in range(harmonics + 1) if j not in reject)
+        return sum((oscillator_response(j, s, alpha, beta) for j in kept), 0 * s)
+
+    return Bank(response, lambda j: response(1j * j))
 
 
 def _summed(canvas: Canvas, name: str, blocks: list[Any]) -> Any:

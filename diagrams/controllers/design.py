@@ -11,14 +11,21 @@ from bdsim.components import Clock
 
 from ...blocks import Gain
 from ...blocks.base.arrays import ComplexArray
-from ...blocks.base.checks import finite, frequency_like, non_negative, positive, whole
-from ...blocks.oscillators import MAX_HARMONICS
+from ...blocks.base.checks import (
+    MAX_HARMONICS,
+    finite,
+    frequency_like,
+    harmonic_numbers,
+    non_negative,
+    positive,
+)
 from ..canvas import Canvas
 
 MAX_REJECTED = 200
 MARGIN = 0.5  # the usual least distance of a Nyquist curve from −1: a peak sensitivity of 2
 TRACKER_SIGNALS = ("speed", "rotor", "sampled_rotor", "lock")  # an `AngleTracker`'s outputs
 
+_TICKS_A_TURN = 64
 Points = TypeVar("Points", complex, np.ndarray)
 Couplings = dict[int, tuple[float, float]]
 
@@ -28,9 +35,6 @@ class Bank(NamedTuple):
 
     response: Callable[[ComplexArray], ComplexArray]
     at_rejected: Callable[[int], complex]
-
-
-_TICKS_A_TURN = 64
 
 
 def begin(
@@ -78,13 +82,10 @@ def feedthrough(alpha: float) -> float:
 
 def checked_rejects(reject: Iterable[int] | int, highest: int = MAX_HARMONICS) -> tuple[int, ...]:
     """The harmonics to remove, sorted."""
-    listed = list(reject) if isinstance(reject, Iterable) else [reject]
-    chosen = sorted({whole("reject", j, 0, MAX_HARMONICS) for j in listed})
-    if not 1 <= len(chosen) <= MAX_REJECTED:
-        raise ValueError(f"`reject` must hold 1 to {MAX_REJECTED} harmonics, not {len(chosen)}")
+    chosen = harmonic_numbers("reject", reject, MAX_REJECTED)
     if chosen[-1] > highest:
         raise ValueError(f"`reject` holds {chosen[-1]}, past `harmonics` = {highest}; raise `harmonics`")
-    return tuple(chosen)
+    return chosen
 
 
 def as_ranges(numbers: Iterable[int]) -> str:

@@ -7,10 +7,18 @@ from bdsim import BlockDiagram
 
 from ...blocks import H0, AngleTracker, SpeedEstimator, TrackingHj
 from ...blocks.angle import ENCODERS
-from ...blocks.base.checks import one_of, whole
-from ...blocks.oscillators import ALPHA, BETA, MAX_HARMONICS
-from .bank import bank_couplings, wire_bank
-from .design import TRACKER_SIGNALS, begin, checked_rejects, finish, leading_rate, simulated_clock
+from ...blocks.base.checks import MAX_HARMONICS, one_of, whole
+from ...blocks.oscillators import ALPHA, BETA
+from .bank import bank_couplings, kept_bank, wire_bank
+from .design import (
+    TRACKER_SIGNALS,
+    begin,
+    checked_rejects,
+    finish,
+    leading_couplings,
+    leading_rate,
+    simulated_clock,
+)
 
 
 def tracking(
@@ -46,7 +54,10 @@ def tracking(
         raise ValueError("the speed cannot be estimated from the mean; add to `reject`, or give an `encoder`")
     design = {"alpha": alpha, "beta": beta, "reject": reject, "expected_delay": expected_delay}
     canvas, ports = begin("tracking", omega, gain, encoder, harmonics=harmonics, **design, encoder=encoder)
-    couplings = bank_couplings(harmonics, reject, omega, alpha, beta, expected_delay)
+    couplings = bank_couplings(harmonics, reject, alpha, beta)
+    if expected_delay is not None:
+        bank = kept_bank(harmonics, reject, alpha, beta)
+        couplings |= leading_couplings(reject, bank.at_rejected, alpha, omega, expected_delay)
     blocks: dict[int, Any] = {
         j: TrackingHj(j, couplings=pair, name=f"H{j}") if j else H0(omega, pair[0], name="H0")
         for j, pair in couplings.items()

@@ -8,12 +8,13 @@ from bdsim import BlockDiagram
 from bdsim import blocks as stock
 from bdsim.components import Block, SubsystemBlock
 
+from ...blocks.base.protocols import class_of
 from ..canvas import Canvas
 from ..internals import input_names, output_names, reads_states, set_port_names, states_read
 from ..netlist import flatten
 from ..systems import linear_block
 from .designs import redesigned
-from .recipes import arguments_of, class_of, connect, holds_diagram, made, wired
+from .recipes import arguments_of, connect, holds_diagram, made, wired
 
 Targets = dict[str, dict[str | None, Any]]
 """By a block's path: the new value of each parameter, and at None its replacement. The diagram is at ""."""

@@ -1,6 +1,5 @@
 """The arguments that would make a block again as it now is, and the wires of one level of a diagram."""
 
-import inspect
 import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +9,8 @@ from bdsim import BlockDiagram
 from bdsim import blocks as stock
 from bdsim.components import Block, Clock, SubsystemBlock
 
-from ...blocks.base.arguments import KeepsArguments
+from ...blocks.base.arguments import KeepsArguments, parameters_of
+from ...blocks.base.protocols import class_of
 from ..canvas import Canvas
 from ..internals import clock_of, forwarded, states_read
 
@@ -37,20 +37,9 @@ _READERS = {
 }
 
 
-def class_of(block: Block) -> type:
-    return block.public_class() if hasattr(type(block), "public_class") else type(block)
-
-
 def holds_diagram(block: Block) -> bool:
     """Whether it is a subsystem, but for those that bdsim builds from arguments."""
     return isinstance(block, SubsystemBlock) and type(block) not in _COMPOSITES
-
-
-def parameters_of(kind: type) -> dict[str, inspect.Parameter]:
-    listed = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
-    return {
-        item.name: item for item in listed if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)
-    }
 
 
 def arguments_of(block: Any) -> dict[str, Any]:

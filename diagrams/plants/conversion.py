@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from bdsim import BlockDiagram
 from bdsim.blocks import LTI_SS
-from scipy.linalg import matrix_balance
 
 from ...blocks import StateSpace
 from ...blocks.base.checks import positive
 from ...blocks.base.protocols import is_plain, own_behaviour
+from ...blocks.base.sections import balanced, realization
 from ...blocks.linear import LinearBlock
 from .measured import MeasuredResponse
 from .model import PlantModel
@@ -45,12 +45,11 @@ def as_plant(plant: Any, name: str = "the given plant") -> KnownPlant:
         if hasattr(plant, "omega") and hasattr(plant, attribute):
             return MeasuredResponse(plant.omega, getattr(plant, attribute), name=name)
     form, dt = _state_space(plant)
-    if not all(np.isfinite(matrix).all() for matrix in (form.A, form.B, form.C, form.D)):
-        raise ValueError("`plant` has a coefficient that is NaN or infinite; correct it")
+    form = form if form.A.size else StateSpace.static(form.D)
     _check_one_channel(form.D.shape[1], form.D.shape[0])
     if dt is True:
         raise ValueError("`plant` is discrete but states no sample time; give it one, as dt")
-    return PlantModel(_balanced(form), 0.0, positive("dt", dt) if dt else None, name)
+    return PlantModel(balanced(form, np.zeros(len(form.A)))[0], 0.0, positive("dt", dt) if dt else None, name)
 
 
 def _is_data_pair(plant: object) -> bool:
@@ -72,9 +71,9 @@ def _state_space(plant: Any) -> tuple[StateSpace, float | None]:
         matrices = (plant.A, plant.B, plant.C, 0.0 if plant.D is None else plant.D)
         return StateSpace(*(np.atleast_2d(_real(each)) for each in matrices)), getattr(plant, "dt", None)
     if hasattr(plant, "dt") and hasattr(plant, "num"):
-        return _companion(_real(plant.num).squeeze(), _real(plant.den).squeeze()), plant.dt
+        return _realized(_real(plant.num).squeeze(), _real(plant.den).squeeze(), plant.dt)
     if hasattr(plant, "dt") and hasattr(plant, "gain"):
-        return _companion(_real(plant.gain * np.poly(plant.zeros)), _real(np.poly(plant.poles))), plant.dt
+        return _realized(_real(plant.gain * np.poly(plant.zeros)), _real(np.poly(plant.poles)), plant.dt)
     advice = "; for a diagram, give its `frequency_response`" if isinstance(plant, BlockDiagram) else ""
     if isinstance(plant, str) or hasattr(plant, "__fspath__"):
         advice = "; open a file with `read_response`"
@@ -85,27 +84,18 @@ def _state_space(plant: Any) -> tuple[StateSpace, float | None]:
 
 
 def _real(coefficients: Any) -> np.ndarray:
+    if not np.isfinite(coefficients).all():
+        raise ValueError("`plant` has a coefficient that is NaN or infinite; correct it")
     if np.iscomplexobj(coefficients) and np.imag(coefficients).any():
         raise ValueError("`plant` has complex coefficients; poles and zeros must come in conjugate pairs")
     return np.real(coefficients).astype(float)
 
 
-def _companion(numerator: np.ndarray, denominator: np.ndarray) -> StateSpace:
-    """The controller canonical form. SciPy's own drops small coefficients, as those of a slow plant are."""
+def _realized(
+    numerator: np.ndarray, denominator: np.ndarray, dt: float | None
+) -> tuple[StateSpace, float | None]:
     _check_one_channel(1, len(np.atleast_2d(numerator)))
     numerator, denominator = (np.trim_zeros(np.atleast_1d(each), "f") for each in (numerator, denominator))
     if len(numerator) > len(denominator):
         raise ValueError("`plant` has more zeros than poles, so no state space has its response; add a pole")
-    order = len(denominator) - 1
-    top = np.pad(numerator, (order + 1 - len(numerator), 0)) / denominator[0]
-    bottom, a = denominator[1:] / denominator[0], np.eye(order, k=-1)
-    a[:1] = -bottom
-    return StateSpace(a, np.eye(order, 1), (top[1:] - top[0] * bottom)[None], top[None, :1])
-
-
-def _balanced(form: StateSpace) -> StateSpace:
-    if not form.A.size:
-        return StateSpace.static(form.D)
-    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, for a permutation not used here
-        a, (scale, _) = matrix_balance(form.A, permute=False, separate=True)
-    return StateSpace(a, form.B / scale[:, None], form.C * scale, form.D)
+    return realization(numerator, denominator, sampled=bool(dt)), dt

@@ -11,7 +11,7 @@ from ...blocks.base.arrays import Array, ComplexArray, Indices
 from ...blocks.base.checks import whole
 from .measured import MeasuredResponse
 from .model import PlantModel
-from .vector_fitting import Rational, realisation, vector_fit
+from .vector_fitting import Rational, modal_form, vector_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +100,7 @@ def fit(data: MeasuredResponse, order: int | None) -> FittedPlant:
         if order is None and (error(found[best]) < max(floor, _GOOD_ENOUGH) or len(found) > best + patience):
             break
     model = found[best if order is None else -1]
-    a, b = realisation(model.poles)
+    a, b = modal_form(model.poles)
     form = StateSpace(top * a, top * b[:, None], model.coefficients[None, :-1], model.coefficients[None, -1:])
     return FittedPlant(form, model.delay / top, None, f"a model fitted to {data.name}", data, error(model))
 

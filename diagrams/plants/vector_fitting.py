@@ -25,7 +25,7 @@ class Rational(NamedTuple):
         return _basis(s, self.poles) @ self.coefficients * np.exp(-s * self.delay)
 
 
-def realisation(poles: ComplexArray) -> tuple[Array, Array]:
+def modal_form(poles: ComplexArray) -> tuple[Array, Array]:
     """The real A and B whose states are the partial fractions."""
     a = block_diag(*([[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in poles))
     return a, np.concatenate([[2.0, 0.0] if p.imag else [1.0] for p in poles])
@@ -64,7 +64,7 @@ def _relocated(
     weight = np.linalg.norm(weights * values)
     solution = _least_squares(np.vstack([columns, weight * mean]), np.append(np.zeros(len(s)), weight))
     sigma, constant = solution[size:-2], solution[-2] or 1e-12
-    a, b = realisation(poles)
+    a, b = modal_form(poles)
     zeros = np.linalg.eigvals(a - np.outer(b, sigma) / constant).astype(complex)
     zeros = zeros[zeros.imag >= 0]
     zeros *= np.minimum(_FASTEST_POLE / np.maximum(np.abs(zeros), 1e-300), 1)

@@ -11,9 +11,11 @@ from bdsim import blocks as stock
 from bdsim.components import Block, Clock
 
 from ... import blocks as ours
+from ...blocks.base.arguments import parameters_of
 from ...blocks.base.checks import finite, positive
+from ...blocks.base.protocols import class_of
 from ..canvas import Canvas
-from ..editing.recipes import Wire, arguments_of, class_of, connect, holds_diagram, made, parameters_of, wired
+from ..editing.recipes import Wire, arguments_of, connect, holds_diagram, made, wired
 from ..internals import input_names, output_names, set_port_names
 from .values import decoded, encoded
 

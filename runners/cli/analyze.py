@@ -1,6 +1,5 @@
 """`untilt analyze`."""
 
-import math
 import textwrap
 import warnings
 from dataclasses import replace
@@ -64,33 +63,19 @@ def command(plot: Path | None, bode: Path | None, as_json: bool, **options: Any)
     spec = LoopSpec.take(options)
     check_outputs(spec.plants, plot=plot, bode=bode)
     if spec.diagram:
-        return _whole_diagram(spec.build_loop(), plot, bode, as_json)
-    controller = spec.build_controller()
-    if bode:
-        save_figure(frequency_response(controller).bode(), bode)
-    if spec.plants:
-        return _round_measured(spec, spec.plants, controller, plot, as_json)
-    result = analyze(spec.build_loop(controller))
-    if plot:
-        save_figure(result.plot(), plot)
-    if as_json:
-        print_json(_report(1 / spec.period, result))
+        loop = spec.build_loop()
+        controller = getattr(loop.blocknames.get("controller"), "subsystem", loop)
     else:
-        click.echo(result)
-
-
-def _whole_diagram(diagram: "BlockDiagram", plot: Path | None, bode: Path | None, as_json: bool) -> None:
-    from ..analysis import analyze, frequency_response
-    from ..output import save_figure
-
-    result = analyze(diagram)
+        controller = spec.build_controller()
     if bode:
-        controller = getattr(diagram.blocknames.get("controller"), "subsystem", diagram)
         save_figure(frequency_response(controller).bode(), bode)
+    if spec.plants and not spec.diagram:
+        return _round_measured(spec, spec.plants, controller, plot, as_json)
+    result = analyze(loop if spec.diagram else spec.build_loop(controller))
     if plot:
         save_figure(result.plot(), plot)
     if as_json:
-        print_json(_report(result.omega and result.omega / math.tau, result))
+        print_json(_report(spec.frequency_of(result.omega), result))
     else:
         click.echo(result)
 

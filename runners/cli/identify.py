@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click import option
 
-from .options import FILE, json_option, plot_option
+from .options import FILE, json_option, low_and_high, plot_option
 from .plants import identified
 from .reporting import check_outputs, print_json
 
@@ -15,13 +15,7 @@ _DURATION = 10.0
 
 
 def _band(ctx: click.Context, parameter: click.Parameter, text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as 5:2000") from None
-    return low, high
+    return None if text is None else low_and_high(text, "5:2000")
 
 
 @click.command()
@@ -91,8 +85,7 @@ def _measure(
 ) -> tuple[str, dict[str, object]]:
     import numpy as np
 
-    from ..analysis.report.wording import table
-    from ..output import save_figure
+    from ..output import save_figure, table
 
     data = identified(path, **reading)
     model = data.fit(order)

@@ -48,6 +48,14 @@ def whole_numbers(ctx: click.Context, parameter: click.Parameter, text: str | No
     return tuple(numbers)
 
 
+def low_and_high(text: str, example: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as {example}") from None
+    return low, high
+
+
 def _tones(
     ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
 ) -> tuple[tuple[int, float, float], ...]:

@@ -98,7 +98,7 @@ class LoopSpec:
     def _with_recording(self, path: Path, reading: dict[str, Any]) -> "LoopSpec":
         from ..readers import estimate_fundamental, read_recording
 
-        speeds = [name for name in ("omega", "frequency", "rpm") if getattr(self, name) is not None]
+        speeds = [name for name in _SPEEDS if getattr(self, name) is not None]
         if speeds and reading["tachometer"] is not None:
             raise ValueError(f"`tachometer` gives the speed, so it conflicts with `{speeds[0]}`; give one")
         recording = read_recording(path, **reading)
@@ -132,6 +132,10 @@ class LoopSpec:
     @property
     def period(self) -> float:
         return 2 * math.pi / self.fundamental
+
+    def frequency_of(self, omega: float | None) -> float | None:
+        """The fundamental to report, Hz. That of a user's whole diagram is the `omega` found in it."""
+        return omega and omega / math.tau if self.diagram else 1 / self.period
 
     @property
     def plant_gamma(self) -> float:

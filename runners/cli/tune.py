@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import Decorator, diagram_option, json_option, loop_options, plot_option
+from .options import Decorator, diagram_option, json_option, loop_options, low_and_high, plot_option
 from .reporting import check_outputs, print_json
 from .spec import LoopSpec
 
@@ -23,10 +23,7 @@ Range = tuple[float, float]
 def _range(ctx: click.Context, parameter: click.Parameter, text: str | None) -> Range | None:
     if text is None:
         return None
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as 0:0.2") from None
+    low, high = low_and_high(text, "0:0.2")
     if not 0 <= low <= high < math.inf:
         raise click.BadParameter(f"{text!r} must rise, from zero or more to a finite number")
     return low, high
@@ -87,7 +84,7 @@ def command(gain_range: Range | None, plot: Path | None, as_json: bool, **option
         ranges: dict[str, object] = {"delay_range": result.delay_range, "gain_range": result.gain_range}
         cases = {"best": _case(result.best), "baseline": _case(result.baseline)}
         ranges |= {"gain": spec.controller_gain}
-        frequency = result.omega and result.omega / math.tau if spec.diagram else 1 / spec.period
+        frequency = spec.frequency_of(result.omega)
         print_json({"frequency": frequency, "stable": result.best is not None, **cases, **ranges})
     else:
         click.echo(result)

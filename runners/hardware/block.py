@@ -8,14 +8,12 @@ from bdsim.components import Clock, SampledBlock
 
 from ...blocks import Kernel
 from ...blocks.base.arrays import Array
+from ...blocks.base.latching import MERGED_EVENTS
 from .backends.python import Runner
 from .program.build import HIGHEST, LOWEST
 
 if TYPE_CHECKING:
     from ..analysis.sampled.assembly import SampledPart
-
-_MERGED_EVENTS = 1e-6
-"""bdsim treats events this close, in seconds, as one."""
 
 
 class ClockedController(SampledBlock):
@@ -50,7 +48,7 @@ class ClockedController(SampledBlock):
         self._u: float | None = None
 
     def start(self, simstate: Any) -> None:
-        if self.T <= _MERGED_EVENTS:
+        if self.T <= MERGED_EVENTS:
             raise ValueError(
                 f"bdsim would merge the ticks of a {1 / self.T:g} Hz clock; set `engine` to compiled"
             )
@@ -61,7 +59,7 @@ class ClockedController(SampledBlock):
 
     def next(self, t: float, u: Any, x: Array) -> Array:
         # bdsim also asks at the ticks of other clocks, and may ask twice at one time.
-        if t >= (self._ticks + 1) * self.T - min(_MERGED_EVENTS, self.T / 4):
+        if t >= (self._ticks + 1) * self.T - min(MERGED_EVENTS, self.T / 4):
             self._ticks += 1
             self._u = self._runner.step(tuple(np.asarray(value, dtype=float).item() for value in u))
         return np.array(x if self._u is None else [self._u])

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks.tone_filter import RUNNING
 from ..simulation import Simulation
 from .microscope import Microscope
 from .restoration import MEASURED, UNFINISHED, Restoration
 from .spiral import SpiralHeights
 
-_RUNNING = 5  # the `stage` of a controller that has finished measuring
 _WINDOWS = 20  # measurements, of a turn and the longest delay each; `adaptive` needs about seven
 
 
@@ -36,7 +36,7 @@ def calibrate(
     reported = _responses(run)
     # A harmonic that the ring lacks is never probed, so its response is still the controller's guess.
     found = {j: response for j, response in reported.items() if response != 1 / design.get("gain", math.nan)}
-    finished = any(found) and ("stage" not in run.signals or run["stage"][-1] == _RUNNING)
+    finished = any(found) and ("stage" not in run.signals or run["stage"][-1] == RUNNING)
     source = MEASURED if finished else UNFINISHED
     if not finished:
         warnings.warn(

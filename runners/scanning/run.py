@@ -10,9 +10,9 @@ from bdsim.components import Block
 
 from ...blocks import Noise, Piezo
 from ...blocks.base.arrays import Array, Mask
-from ...blocks.base.checks import finite, non_negative, positive, whole
+from ...blocks.base.checks import finite, non_negative, positive, share, whole
 from ...diagrams import truncated
-from ...diagrams.netlist import flatten
+from ...diagrams.netlist import fundamental_of
 from ..engines.job import UNCONTROLLED
 from ..readers import HeightMap, parse_length
 from .calibration import calibrate, measures_its_plant
@@ -137,12 +137,7 @@ def scan(
 
 
 def _speed(controller: Any) -> float:
-    omega = (
-        flatten(controller).omega
-        if isinstance(controller, BlockDiagram)
-        else getattr(controller, "omega", None)
-    )
-    if omega is None:
+    if (omega := fundamental_of(controller)) is None:
         raise ValueError("`controller` must be a diagram with a block whose omega gives the spindle's speed")
     return omega
 
@@ -150,9 +145,7 @@ def _speed(controller: Any) -> float:
 def _spindle(omega: float, speed_ratio: float, wander: float, seed: int) -> Spindle:
     if not 0.5 <= finite("speed_ratio", speed_ratio) <= 2:
         raise ValueError(f"`speed_ratio` must be from 0.5 to 2, not {speed_ratio:g}")
-    if non_negative("wander", wander) > MOST_WANDER:
-        raise ValueError(f"`wander` is a share of the speed, at most {MOST_WANDER}, not {wander:g}")
-    return Spindle(omega * speed_ratio, wander, seed)
+    return Spindle(omega * speed_ratio, share("wander", wander, "the speed", MOST_WANDER), seed)
 
 
 def _spiral(surface: HeightMap, spindle: Spindle, turns: int | None) -> Spiral:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bdsim import BlockDiagram
 
 from ..engines.guard import DivergenceError
-from .harmonics import cell
+from ..output import cell
 from .result import Simulation
 from .run import simulate
 

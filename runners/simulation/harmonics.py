@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...blocks.base.arrays import Array
 from ..engines.job import Job
+from ..output import cell
 from .irregular import (
     Playback,
     RecordingWarning,
@@ -148,11 +149,6 @@ class HarmonicTable:
         for j in range(self.controlled.shape[1]):
             lines.append(f"{j:8}" + "".join(f"{cell(row[j], form):>16}" for row, form in columns.values()))
         return "\n".join(lines)
-
-
-def cell(value: float, form: str) -> str:
-    """A number for a table, or a dash for NaN."""
-    return "-" if math.isnan(value) else format(value, form)
 
 
 class HarmonicMeter:

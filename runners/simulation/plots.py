@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ...blocks.base.arrays import Array
 from ...diagrams.figure import PALE, series
 from ..engines.job import UNCONTROLLED
-from ..output import new_figure, plain
+from ..output import literal, new_figure
 from .result import Simulation
 
 Runs = Mapping[str, Simulation]
@@ -57,9 +57,9 @@ def plot_signals(run: Simulation, panels: Sequence[str | Sequence[str]], ax: Axe
     for panel, names in zip(axes, groups, strict=True):
         for name in names:
             for i, values in enumerate(run[name].reshape(len(run.t), -1).T):
-                label = plain(f"{name}[{i}]" if run[name].ndim > 1 else name)
+                label = literal(f"{name}[{i}]" if run[name].ndim > 1 else name)
                 panel.plot(run.t, values, lw=1, label=label, **series(len(panel.lines)))
-        panel.set(ylabel=plain(", ".join(names)) if len(names) <= 3 else "")
+        panel.set(ylabel=literal(", ".join(names)) if len(names) <= 3 else "")
         panel.margins(x=0)
         panel.grid(alpha=0.3)
         if len(panel.lines) > 1 or ax:
@@ -70,7 +70,7 @@ def plot_signals(run: Simulation, panels: Sequence[str | Sequence[str]], ax: Axe
 
 def _against_time(ax: Axes, runs: Runs, signal: str) -> None:
     for index, (name, run) in enumerate(runs.items()):
-        ax.plot(run.t, run[signal], lw=1, label=plain(name), **series(index))
+        ax.plot(run.t, run[signal], lw=1, label=literal(name), **series(index))
     ax.set(xlabel="time t (s)", ylabel=_TITLES[signal])
     ax.margins(x=0)
 
@@ -91,7 +91,7 @@ def _decay(ax: Axes, runs: Runs) -> None:
     for index, (name, run) in enumerate(runs.items()):
         table = run.harmonics
         j = min(table.rejected, key=lambda j: (j == 0, j))
-        ax.semilogy(table.ends, np.abs(table.controlled[:, j]), label=plain(name), **series(index))
+        ax.semilogy(table.ends, np.abs(table.controlled[:, j]), label=literal(name), **series(index))
     ax.semilogy(table.ends, np.abs(table.uncontrolled[:, j]), color=PALE, zorder=1)
     ax.set(xlabel="time t (s)", ylabel="size of the mean" if j == 0 else f"size of harmonic {j}")
     ax.grid(alpha=0.3)

@@ -11,8 +11,7 @@ from bdsim import BlockDiagram
 from bdsim.blocks import Step
 
 from ...blocks import SwitchOn
-from ...blocks.base.checks import frequency_like, one_of, positive, whole
-from ...blocks.oscillators import MAX_HARMONICS
+from ...blocks.base.checks import MAX_HARMONICS, frequency_like, one_of, positive, whole
 from ...diagrams.netlist import Netlist, flatten
 from ..engines.job import MAX_GRID, UNCONTROLLED, Job, table_grid
 from .collecting import chunks_of, collect

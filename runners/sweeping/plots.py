@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...blocks.base.arrays import Array
 from ...diagrams.figure import GREY, SHADES
-from ..output import new_figure, plain
+from ..output import literal, new_figure
 from ..quantities import axis_label
 from .result import Sweep
 
@@ -66,7 +66,7 @@ def _place(ax: Axes, letter: str, name: str, column: np.ndarray) -> Array:
             ax.set(**{f"{letter}scale": "log"})
         return column.astype(float)
     order = {value: index for index, value in enumerate(dict.fromkeys(column.tolist()))}
-    axis.set_ticks(range(len(order)), [plain(str(value)) for value in order])
+    axis.set_ticks(range(len(order)), [literal(str(value)) for value in order])
     return np.array([order[value] for value in column.tolist()], dtype=float)
 
 

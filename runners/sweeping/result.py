@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from ...blocks.base.checks import one_of
 from ...diagrams.files import PathLike
-from ..output import write_csv
-from ..simulation.harmonics import cell
+from ..output import cell, write_csv
 from .cases import Cell
 from .outcome import STATUSES
 

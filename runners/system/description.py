@@ -16,14 +16,14 @@ from ...blocks.base.block import EquationBlock
 from ...blocks.base.history import MemoryBlock
 from ...blocks.base.latching import LatchingBlock
 from ...blocks.base.protocols import is_plain, own_behaviour
+from ...blocks.base.sections import balanced
 from ...blocks.base.symbolic.equations import TIME, Equations, Shape, gathered, shape_of, size_of, spread
 from ...blocks.base.symbolic.expressions import Untraceable, walk
 from ...blocks.base.symbolic.isolation import ReadOnly
 from ...diagrams.internals import clock_of, frequency_of, reads_states, unwired_copy
 from ...diagrams.netlist import Node
 from .parts import Inlet, Lag, Law, Linear, Memory, Opaque, Part, Source, VaryingLag
-from .realization import balanced, realized
-from .stock import EQUATIONS, RANDOM, Draft
+from .stock import EQUATIONS, RANDOM, Draft, realized
 
 _OWN_PACKAGES = ("untilt.", "bdsim.")
 _MOST_REMEMBERED = 10_000
@@ -155,7 +155,7 @@ def _equations(block: Any, shapes: Sequence[Shape], control: type) -> tuple[Equa
             found = draft.finished([ReadOnly(block).signal(TIME)])
         elif write:
             found = draft.finished(write(block, draft))
-        elif isinstance(block, EquationBlock) and is_plain_equation_block(block):
+        elif isinstance(block, EquationBlock) and _follows_its_equations(block):
             found = block.equations(shapes)
         else:
             reason = "it draws from NumPy's random generator" if isinstance(block, RANDOM) else ""
@@ -181,7 +181,7 @@ def _has_signal(block: Any) -> bool:
     return not block.nin and own_behaviour(block, "signal")
 
 
-def is_plain_equation_block(block: Any) -> bool:
+def _follows_its_equations(block: Any) -> bool:
     """Whether bdsim's `output`, `deriv` and `next` still follow from the block's equations."""
     methods = (getattr(type(block), name, None) for name in ("output", "deriv", "next"))
     ours = (EquationBlock.__module__, LatchingBlock.__module__)

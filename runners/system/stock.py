@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from bdsim import blocks as stock
 
-from ...blocks import Trace
+from ...blocks import StateSpace, Trace
 from ...blocks.base.arrays import Array
+from ...blocks.base.sections import balanced, cascade
 from ...blocks.base.symbolic.equations import (
     TIME,
     Equations,
@@ -25,7 +26,6 @@ from ...blocks.base.symbolic.expressions import Value, apply, weighted_sum
 from ...blocks.base.symbolic.isolation import isolated
 from ...blocks.base.symbolic.vectors import as_vector, piecewise_polynomial
 from ...diagrams.internals import frequency_of
-from .realization import realized
 
 
 class Draft:
@@ -62,6 +62,17 @@ class Draft:
             raise ValueError(f"it has {len(self._states)} states, but its input gives {len(changes)} values")
         fields = self._states, changes, self._parameters, spread(self.projection)
         return Equations(len(spread(self.u)), spread(outputs), *fields), list(map(shape_of, outputs))
+
+
+def realized(block: Any) -> tuple[StateSpace, Array]:
+    """The state space and first state of a stock `LTI_SS` or `LTI_SISO`, continuous or sampled."""
+    x0 = np.asarray(block.getstate0(), dtype=float)
+    if len(x0) != len(block.A):
+        raise ValueError(f"`x0` holds {len(x0)} numbers, for {len(block.A)} states")
+    if hasattr(block, "den") and len(x0) > 2 and np.any(block.num) and not x0.any():
+        return cascade(block.num, block.den, sampled=block.isclocked), x0
+    a, b, c = (np.asarray(matrix, dtype=float) for matrix in (block.A, block.B, block.C))
+    return balanced(StateSpace(a, b, c, np.zeros((len(c), b.shape[1])) if block.D is None else block.D), x0)
 
 
 def _own_output(block: Any, draft: Draft) -> list[Any]:

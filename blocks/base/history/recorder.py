@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..latching import MERGED_EVENTS
 from .fitting import TINY, Fit
 from .solver import RESOLUTION, DelaySolver, Step
 
-_EVENT_MERGE = 2e-6  # bdsim runs events less than 1e-6 s apart as one, at the earlier time
+_APART = 2 * MERGED_EVENTS  # a pause must not be merged with another event
 _PIECES_HELD = 32  # what a line may hold where its delay alone would need fewer
 
 
@@ -61,13 +62,13 @@ class Recorder:
         """Break the run up: bdsim replays each interval at its end, so its history is kept until then."""
         held = max(len(block.line.pieces) for block in self.blocks)
         affordable = min((t - self._pause) * _PIECES_HELD / (held + 1), simstate.tf / 100)
-        spacing = max(16 * max(block.line.length for block in self.blocks), affordable, 4 * _EVENT_MERGE)
+        spacing = max(16 * max(block.line.length for block in self.blocks), affordable, 4 * _APART)
         if simstate.dt:
             spacing = math.ceil(spacing / simstate.dt) * simstate.dt
         self._pause, following = t, t + spacing
         events = np.array([event[0] for event in simstate.eventq._heap] + [simstate.tf])
-        while np.abs(events - following).min() < _EVENT_MERGE:
-            following += simstate.dt or _EVENT_MERGE
+        while np.abs(events - following).min() < _APART:
+            following += simstate.dt or _APART
         simstate.declare_event(self._plan_pause, following)
 
     def begin_interval(self, fun: Callable, t: float, y: Array) -> None:

@@ -15,6 +15,7 @@ from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType
 from typing import Any
 
 import numpy as np
+from bdsim.components import Block
 
 from .expressions import Expression, Untraceable
 from .phasors import Phasor
@@ -24,7 +25,7 @@ _PLAIN_BUILTINS = (
     "abs all any dict enumerate getattr len list pow range reversed round slice sum super tuple zip "
     "ValueError RuntimeError"
 )
-_OWN_PACKAGE = __package__.rpartition(".")[0]
+_OWN_PACKAGE = __package__.removesuffix(".base.symbolic")
 _ARRAY_MAKERS = "array asarray zeros ones full eye arange linspace"
 
 
@@ -103,7 +104,7 @@ def isolated(value: Any, name: str = "") -> Any:
         return functools.partial(np.polyval, value.coeffs)
     if value is SimpleNamespace or value is Any:  # in an inner function's annotations
         return value
-    if isinstance(value, type) and value.__module__.startswith(_OWN_PACKAGE):
+    if isinstance(value, type) and value.__module__.startswith(_OWN_PACKAGE) and Block not in value.__mro__:
         return _isolated_class(value)
     if callable(value) and isinstance(value, Hashable) and value in _STAND_INS:
         return _STAND_INS[value]

@@ -3,7 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
-from ..report.wording import duration, intervals, table
+from ...output import table
+from ..report.wording import duration, intervals
 
 if TYPE_CHECKING:
     from .tuning import Tuning, WorstCase
@@ -32,5 +33,7 @@ def describe_tuning(result: "Tuning") -> str:
     if result.baseline.stable:
         rows.append(("speed-up", f"{result.best.decay_rate / result.baseline.decay_rate:.3g} times"))
     if result.best.alpha in (alphas[0], alphas[-1]) or result.best.beta in (betas[0], betas[-1]):
-        rows.append(("note", "the best lies on the edge of the search; see tune()'s alpha_range and beta_range"))
+        rows.append(
+            ("note", "the best lies on the edge of the search; see tune()'s alpha_range and beta_range")
+        )
     return table(f"Best couplings for {scope}:", rows)

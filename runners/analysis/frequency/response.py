@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ....blocks.base.arrays import Array, ComplexArray
 from ..model.delay_model import DelayModel
 from ..model.reading import path_model
-from ..poles.tracing import first_grid, trace
+from ..poles.tracing import first_grid, from_zero_phase, trace
 from ..sampled.model import SampledModel
 from ..sampled.reading import any_loop_model
 from ..sampled.transfer import SampledTransfer
@@ -62,9 +62,7 @@ class Transfer:
             return replace(self, model=model, delay=self.delay + dead).contour(omega, shift)
         grid = first_grid(model, max(omega.max(), model.rate), float(model.lags[model.gains != 0].sum()))
         grid, values = trace(logs, shift, np.concatenate([grid, omega]), shift / 2)
-        start = -math.pi if math.cos(values[0, 0].imag) < 0 else 0.0
-        turns = round((start - values[0, 0].imag) / (2 * math.pi))
-        return grid, values[:, 0] + 2j * math.pi * turns - (shift + 1j * grid) * self.delay
+        return grid, from_zero_phase(values[:, 0]) - (shift + 1j * grid) * self.delay
 
 
 AnyTransfer = Transfer | SampledTransfer

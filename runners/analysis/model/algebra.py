@@ -21,6 +21,14 @@ def log_det(matrices: Array | ComplexArray) -> ComplexArray:
     return size + 1j * np.angle(sign)
 
 
+def log_product(factors: ComplexArray) -> ComplexArray:
+    """The logarithm of each row's product. Sixteen factors at a time cannot overflow."""
+    total = np.zeros(len(factors), complex)
+    for first in range(0, factors.shape[1], 16):
+        total += np.log(factors[:, first : first + 16].prod(axis=1))
+    return total
+
+
 def modal_sum(inverse: ComplexArray, c: Array | ComplexArray, b: Array | ComplexArray) -> ComplexArray:
     """C·diag(inverse)·B at each point."""
     residues = (c.T[:, :, None] * b[:, None, :]).reshape(len(b), len(c) * b.shape[1])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ....blocks import StateSpace, Window
 from ....blocks.base.arrays import Array, ComplexArray, Indices
-from .algebra import log_det, modal_sum, on_cycles, solve_regular
+from .algebra import log_det, log_product, modal_sum, on_cycles, solve_regular
 
 _CHUNK_VALUES = 400_000  # complex values evaluated at once, about 6 MB
 
@@ -122,9 +122,7 @@ class DelayModel:
             gaps = s[:, None] - self.modes
             gaps[gaps == 0] = 1e-16 * self.rate
             total = log_det(self._pencil(s, 1 / gaps, port_values, self.feedback_ports))
-            for first in range(0, len(self.modes), 16):  # 16 factors at a time cannot overflow
-                total += np.log((gaps[:, first : first + 16] / self.rate).prod(axis=1))
-        return total
+            return total + log_product(gaps / self.rate) if len(self.modes) else total
 
     def solve(self, s: ComplexArray) -> ComplexArray:
         """The states of `modal` and the ports, for a unit of each input and then of a probe.

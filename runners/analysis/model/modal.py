@@ -9,7 +9,7 @@ from ....blocks.base.arrays import ComplexArray
 _WORST_CONDITION = 1e4  # diagonalising a mode with this condition number loses four digits
 
 
-def balanced(system: StateSpace, ports: int, rate: float) -> StateSpace:
+def without_units(system: StateSpace, ports: int, rate: float) -> StateSpace:
     """Rescale the states and the first `ports` inputs and outputs, so that units leave no trace."""
     order = len(system.A)
     whole = np.block([[system.A / rate, system.B / rate], [system.C, system.D]])

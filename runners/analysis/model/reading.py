@@ -29,7 +29,7 @@ from ...system import (
 )
 from .algebra import on_cycles
 from .delay_model import DelayModel
-from .modal import balanced, split_modes
+from .modal import split_modes, without_units
 
 MAX_STATES = 1100
 MAX_PORTS = 100
@@ -186,7 +186,7 @@ def _assemble(
         raise ValueError("a block of the diagram has a gain that is NaN or infinite; correct it")
     lags = np.array([block.tau for block in blocks], dtype=float)
     rate = omega or _typical_rate(system, lags)
-    system = balanced(system, len(blocks), rate)
+    system = without_units(system, len(blocks), rate)
     modes, split = split_modes(system, keep_up_to)
     return DelayModel(
         system=system,

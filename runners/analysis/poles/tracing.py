@@ -23,6 +23,12 @@ def wrapped(change: ComplexArray) -> ComplexArray:
     return change - 2j * np.pi * np.round(change.imag / (2 * np.pi))
 
 
+def from_zero_phase(logs: ComplexArray) -> ComplexArray:
+    """Traced logarithms, less the whole turns that make their phase start at 0, or at −π if negative."""
+    start = -np.pi if np.cos(logs[0].imag) < 0 else 0.0
+    return logs + 2j * np.pi * round((start - logs[0].imag) / (2 * np.pi))
+
+
 def first_grid(
     model: Characteristic,
     top: float,

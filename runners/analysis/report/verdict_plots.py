@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....diagrams.figure import series
-from ...output import new_figure, plain
+from ...output import literal, new_figure
 from .nyquist import NyquistVerdict
 
 _REACH = 2.5  # the curve is shown this far from the origin
@@ -26,7 +26,7 @@ def plot_verdicts(verdicts: Sequence[NyquistVerdict], ax: Axes | None) -> Figure
                 omega / math.tau,
                 1 / np.abs(1 + values),
                 lw=1,
-                label=plain(verdict.plant) + word,
+                label=literal(verdict.plant) + word,
                 **series(index),
             )
     circle = np.exp(1j * np.linspace(0, math.tau, 200))

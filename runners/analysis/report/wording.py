@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...output import table
 from ..frequency.margins import HIGHEST_GAIN, Interval
 
 if TYPE_CHECKING:
@@ -14,11 +15,6 @@ if TYPE_CHECKING:
 
 _LISTED_INTERVALS = 4
 _ASSUMED = "assumed", "the plant is stable by itself, and has no resonance outside its data"
-
-
-def table(headline: str, rows: Sequence[tuple[str, str]]) -> str:
-    width = max(len(label) for label, _ in rows)
-    return "\n".join([headline, "", *(f"{label:<{width}}  {text}" for label, text in rows)])
 
 
 def duration(seconds: float, omega: float | None) -> str:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array
+from ....blocks.base.sections import in_series
 from ..model.algebra import on_cycles
 from ..model.reading import MAX_STATES
 from .model import MAX_LAG, Path, SampledModel
@@ -135,7 +136,7 @@ def _paths(system: StateSpace, names: list[str]) -> Iterator[tuple[tuple[int, ..
         columns = [ports[-1]] if ports else list(range(count, system.B.shape[1]))
         for rows in (*([port] for port in range(count)), list(range(count, len(system.C)))):
             if (piece := _piece(system, rows, columns)) is not None:
-                joined = piece if before is None else _in_series(before, piece)
+                joined = piece if before is None else in_series(before, piece)
                 if rows[0] < count:
                     waiting.append(((*ports, rows[0]), joined))
                 else:
@@ -158,9 +159,3 @@ def _piece(system: StateSpace, rows: list[int], columns: list[int]) -> StateSpac
     )
     kept = np.intersect1d(reached, seen)[:-1]
     return StateSpace(system.A[kept][:, kept], b[kept], c[:, kept], d) if len(kept) or d.any() else None
-
-
-def _in_series(first: StateSpace, second: StateSpace) -> StateSpace:
-    a = np.block([[first.A, np.zeros((len(first.A), len(second.A)))], [second.B @ first.C, second.A]])
-    b, c = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
-    return StateSpace(a, b, c, second.D @ first.D)

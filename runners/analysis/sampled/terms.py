@@ -11,8 +11,8 @@ from scipy.linalg import expm
 
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array, ComplexArray
-from ..model.algebra import modal_sum, solve_regular
-from ..model.modal import balanced, split_modes
+from ..model.algebra import log_product, modal_sum, solve_regular
+from ..model.modal import split_modes, without_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Modal:
 
     @classmethod
     def of(cls, system: StateSpace, rate: float) -> "Modal":
-        return cls(*split_modes(balanced(system, 0, rate), keep_up_to=3))
+        return cls(*split_modes(without_units(system, 0, rate), keep_up_to=3))
 
     @property
     def longest(self) -> int:
@@ -69,9 +69,7 @@ class Modal:
         delta, core = np.expm1(s * h) / h, len(self.system.A)
         sign, size = np.linalg.slogdet((delta[:, None, None] * np.eye(core) - self.system.A) / rate)
         total = size + 1j * np.angle(sign) - (core + len(self.modes)) * s * h
-        for first in range(0, len(self.modes), 16):  # 16 factors at a time cannot overflow
-            total += np.log(((delta[:, None] - self.modes[first : first + 16]) / rate).prod(axis=1))
-        return total
+        return total + log_product((delta[:, None] - self.modes) / rate)
 
     def held(self, h: float, delay: float, before_tick: Array) -> list["Modal | Taps"]:
         """This continuous system from a hold, through a delay, to a sampler: the modified z-transform.

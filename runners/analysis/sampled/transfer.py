@@ -1,13 +1,12 @@
 """A sampled loop's open loop, as `FrequencyResponse` and the Nyquist verdict take it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.base.arrays import Array, ComplexArray
-from ..poles.tracing import first_grid, trace
+from ..poles.tracing import first_grid, from_zero_phase, trace
 from .model import SampledModel
 
 
@@ -31,5 +30,4 @@ class SampledTransfer:
 
         grid = first_grid(self.model, max(omega.max(), self.model.rate), self.model.loop_lag)
         grid, values = trace(logs, shift, np.concatenate([grid, omega]), shift / 2)
-        start = -math.pi if math.cos(values[0, 0].imag) < 0 else 0.0
-        return grid, values[:, 0] + 2j * math.pi * round((start - values[0, 0].imag) / (2 * math.pi))
+        return grid, from_zero_phase(values[:, 0])

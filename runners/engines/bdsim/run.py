@@ -10,6 +10,7 @@ from bdsim import blocks as stock
 
 from ....blocks import Trace
 from ....blocks.base.arrays import Array
+from ....blocks.base.latching import MERGED_EVENTS
 from ....diagrams.internals import clock_of
 from ...system import Law, Memory, Opaque, Source
 from ...system.support import compiled_refusal
@@ -23,7 +24,6 @@ from .solver import PinnedLSODA
 # The solver's errors add up over a run, so each step gets a small share of the accuracy.
 _STEP_SHARE = 0.01
 _UNKNOWN_GAIN = 1e-3  # behind a curve of unknown slope, a state may be this much smaller than its estimate
-_MERGED_EVENTS = 1e-6  # s; bdsim runs events this close as one
 _FEWEST_STEPS = 50  # in a run by time, which has no period to go by
 _PATIENCE = 10.0  # s of processor time, a few times what the compiled engine needs to start
 
@@ -106,7 +106,7 @@ def _resolution(job: Job) -> tuple[float, list[float]]:
     """The longest step and the times to stop at, so that the solver steps over no pulse in a table."""
     netlist, end = job.system.netlist, job.periods * job.period
     for node in netlist.nodes.values():
-        if (clock := clock_of(node.block)) and clock.T <= _MERGED_EVENTS:
+        if (clock := clock_of(node.block)) and clock.T <= MERGED_EVENTS:
             raise ValueError(
                 f"bdsim would merge the ticks of {node.path} at {1 / clock.T:g} Hz; set `engine` to compiled"
             )

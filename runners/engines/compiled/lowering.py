@@ -55,7 +55,7 @@ class Lowered:
         return [part for part in self.model.ports if isinstance(part, kind)]
 
 
-def lower(job: Job) -> Lowered:
+def lower_job(job: Job) -> Lowered:
     """Rewrite the job's parts as elements, and refuse by name those that have no such form."""
     if reason := compiled_refusal(job.system):
         raise ValueError(reason)

@@ -16,7 +16,7 @@ from .history import past_steps
 from .lowering import Lowered
 from .nonlinearity import Nonlinearity, sparse_product
 from .pointers import address_of
-from .polynomials import NODES, PROJECTION, TERMS, WIDTH, basis, delay_matrix, moved
+from .polynomials import AT_NODES, ONWARD, PROJECTION, TERMS, WIDTH, delay_matrix
 from .product import LANES, panels_of
 from .timing import Timing, split
 
@@ -25,8 +25,6 @@ _MOST_COMPILED = 5000  # entries; more would take long to compile
 _DENSE_SHARE = 0.1  # of entries that are not zero, past which the dense product is quicker
 # Of the accuracy. It shrinks with the step, so that comparing two steps shows the sweeps' error too.
 _SWEEP_SHARE = 0.3
-_AT_NODES = basis(NODES)
-_ONWARD = moved(0, 1, 1)
 
 
 class Plan:
@@ -200,9 +198,9 @@ class Plan:
         for e in nodal:
             read = matrix[e["read"] : e["read"] + WIDTH * e["reads"]]
             terms = read.reshape(-1, WIDTH, len(self._z))[:, :TERMS]
-            onward = np.kron(np.eye(e["ports"]), np.pad(_AT_NODES @ _ONWARD @ PROJECTION, ((0, 0), (0, 1))))
+            onward = np.kron(np.eye(e["ports"]), np.pad(AT_NODES @ ONWARD @ PROJECTION, ((0, 0), (0, 1))))
             for name, rows, stride in (
-                ("read", (_AT_NODES @ terms).reshape(-1, len(self._z)), TERMS),
+                ("read", (AT_NODES @ terms).reshape(-1, len(self._z)), TERMS),
                 ("guess", onward, WIDTH),
             ):
                 e[f"{name}_code"], e[f"{name}_entries"] = self._product(np.asarray(rows, dtype=float), stride)

@@ -40,3 +40,10 @@ def delay_matrix(fraction: float) -> Array:
 _GAUSS = legendre.leggauss(TERMS)
 NODES, PROJECTION = quadrature(np.array([0.0, 1.0]))
 DERIVATIVE = np.vstack([2 * legendre.legder(np.eye(TERMS)), np.zeros(TERMS)])
+WEIGHTS = PROJECTION[0].copy()
+AT_NODES = basis(NODES)
+ONWARD = moved(0, 1, 1)
+"""Takes a step's polynomial to its continuation over the next step."""
+
+EDGE = 1e-9  # of a step; a jump nearer to its end is on that end
+JUST_AFTER = 1 + 1e-15  # a factor on a step's start, so that on a jump its value is the one after it

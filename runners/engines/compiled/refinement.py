@@ -14,7 +14,7 @@ from ...system import Lag, Law, Source
 from ..guard import DivergenceError, DivergenceGuard, NotANumber
 from ..job import Job
 from .elements import Sampler
-from .lowering import Lowered, lower
+from .lowering import Lowered, lower_job
 from .run import OutOfRange, Run, Unsettled
 from .sources import Waveform
 from .timing import Timing, first_timing
@@ -34,7 +34,7 @@ class _Trial(NamedTuple):
 
 def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
     """Run the job, and yield its samples in chunks."""
-    lowered = lower(job)
+    lowered = lower_job(job)
     checked = [index for name in job.checked for index in job.columns[name]]
     run, guard, samples = _accurate_start(lowered, checked)
     total, done = job.samples, len(samples)

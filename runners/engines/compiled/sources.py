@@ -16,12 +16,12 @@ from ...code.native import Native, native
 from ...code.statements import Assign
 from ...system import Source
 from ..job import Job
-from .polynomials import NODES, PROJECTION, TERMS, quadrature
+from .polynomials import JUST_AFTER, NODES, PROJECTION, TERMS, quadrature
 from .timing import split
 
 _STATIONARY = (Harmonics, Noise, stock.Step, stock.Ramp, stock.Piecewise, stock.Time)
 _POSITIONS = np.append(NODES, 0.0)
-_LATE = 1 + 1e-15 * (_POSITIONS == 0)  # on a jump, the start value is the one after it
+_LATE = np.where(_POSITIONS == 0, JUST_AFTER, 1.0)
 _TO_POLYNOMIAL = block_diag(PROJECTION.T, 1.0)
 
 

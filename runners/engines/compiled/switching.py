@@ -7,12 +7,9 @@ import numpy as np
 from ....blocks.base.arrays import Array
 from .machine import CHOICES, INPUTS, OUTPUTS, TERMS_IN, TERMS_OUT, called, inlined
 from .pointers import call
-from .polynomials import NODES, NORMS, PROJECTION, TERMS, WIDTH, basis
+from .polynomials import AT_NODES, EDGE, NODES, NORMS, PROJECTION, TERMS, WEIGHTS, WIDTH
 
-_AT_NODES = basis(NODES)
-_WEIGHTS = PROJECTION[0].copy()
 _EVEN = np.linspace(0, 1, TERMS)
-_EDGE = 1e-9  # of a step; a switch nearer to its end is on that end
 _MOST_PIECES = 64
 _NARROWINGS = 21  # each to a third, which finds a switch to 1e-10 of a step
 
@@ -59,7 +56,7 @@ def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: An
         terms[at] = 0.0
         for node in range(TERMS):
             terms[at] += PROJECTION[at % TERMS, node] * inputs[(at // TERMS + 2) * TERMS + node]
-    _probe(memory, scratch, step, e, n, _EDGE, 1 - 2 * _EDGE, _EVEN)
+    _probe(memory, scratch, step, e, n, EDGE, 1 - 2 * EDGE, _EVEN)
     if smooth and first_change(memory, e, choices) == TERMS:
         return False
 
@@ -75,13 +72,13 @@ def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: An
             weights = legendre(start + (end - start) * NODES[node])
             for at in range(e.ports * TERMS):
                 value = scratch[OUTPUTS, at // TERMS * WIDTH + node]
-                totals[at] += (end - start) * _WEIGHTS[node] * NORMS[at % TERMS] * weights[at % TERMS] * value
-        if (start := end) >= 1 - 2 * _EDGE:
+                totals[at] += (end - start) * WEIGHTS[node] * NORMS[at % TERMS] * weights[at % TERMS] * value
+        if (start := end) >= 1 - 2 * EDGE:
             break
     for at in range(e.ports * TERMS):
         total = 0.0
         for k in range(TERMS):
-            total += _AT_NODES[at % TERMS, k] * totals[at // TERMS * TERMS + k]
+            total += AT_NODES[at % TERMS, k] * totals[at // TERMS * TERMS + k]
         z[e.port + at // TERMS * WIDTH + at % TERMS] = total
     return True
 
@@ -89,7 +86,7 @@ def integrate_pieces(z: Array, memory: Array, scratch: Array, step: float, e: An
 @called
 def _next_switch(memory: Array, scratch: Array, step: float, e: Any, n: int, start: float) -> float:
     """Scan the rest of the step in fifteenths, and narrow down the first in which a choice changes."""
-    low, span, choices, narrowings = start + _EDGE, (1 - 2 * _EDGE - start) / 5, 0.0, 0
+    low, span, choices, narrowings = start + EDGE, (1 - 2 * EDGE - start) / 5, 0.0, 0
     for scan in range(5 + _NARROWINGS):
         _probe(memory, scratch, step, e, n, low, span, _EVEN)
         choices = choices if scan else memory[e.marks + CHOICES * TERMS]

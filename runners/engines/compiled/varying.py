@@ -3,16 +3,14 @@
 import math
 from typing import Any
 
+from ....blocks.delay import RANGE_SLACK
 from .machine import Machine, called, inlined, row_value
-from .polynomials import NODES, NORMS, PROJECTION, TERMS, WIDTH
+from .polynomials import EDGE, NODES, NORMS, TERMS, WEIGHTS, WIDTH
 from .switching import legendre
 
 LONGEST, STRAY, FIRST_STRAY, STRAY_TIME = range(4)
 """In the memory: `max_delay`; the delay at this step if it is out of range; the first such, and its time."""
 
-_WEIGHTS = PROJECTION[0].copy()
-_EDGE = 1e-9  # of a step; on a jump, the value after it counts
-_SLACK = 1e-7  # of `max_delay`, for the error of a delay that is worked out from states
 _MOST_PIECES = 16
 _HALVINGS = 30
 
@@ -39,9 +37,9 @@ def _source(m: Machine, e: Any, position: float, tau: float) -> float:
 
 @called
 def _past(m: Machine, e: Any, n: int, source: float) -> float:
-    delay, back = m.delays[e.index], min(math.floor(source + _EDGE), 0)
+    delay, back = m.delays[e.index], min(math.floor(source + EDGE), 0)
     terms = m.rings[delay.ring + ((n + back) & delay.mask)]
-    if source - back < _EDGE and back < 0:
+    if source - back < EDGE and back < 0:
         return terms[TERMS]
     return value_of((terms[0], terms[1], terms[2], terms[3]), source - back)
 
@@ -50,9 +48,11 @@ def _past(m: Machine, e: Any, n: int, source: float) -> float:
 def start_varying(m: Machine, e: Any, n: int) -> None:
     """The output at the step's start."""
     tau, longest = row_value(m, e.read + WIDTH + TERMS), m.memory[e.parameters + LONGEST]
-    m.memory[e.parameters + STRAY] = 0.0 if -_SLACK * longest <= tau <= longest * (1 + _SLACK) else tau
+    m.memory[e.parameters + STRAY] = (
+        0.0 if -RANGE_SLACK * longest <= tau <= longest * (1 + RANGE_SLACK) else tau
+    )
     source = _source(m, e, 0.0, tau)
-    m.z[e.port + TERMS] = _past(m, e, n, source) if source < -_EDGE else row_value(m, e.read + TERMS)
+    m.z[e.port + TERMS] = _past(m, e, n, source) if source < -EDGE else row_value(m, e.read + TERMS)
 
 
 @called
@@ -68,7 +68,7 @@ def play_varying(m: Machine, e: Any, n: int) -> None:
         m.z[e.port + k] = 0.0
     start = 0.0
     for piece in range(_MOST_PIECES):
-        low, end = start + 10 * _EDGE, 1 - 10 * _EDGE
+        low, end = start + 10 * EDGE, 1 - 10 * EDGE
         stored = math.floor(_source(m, e, low, value_of(tau, low)))
         if piece == _MOST_PIECES - 1 or math.floor(_source(m, e, end, value_of(tau, end))) == stored:
             end = 1.0
@@ -85,6 +85,6 @@ def play_varying(m: Machine, e: Any, n: int) -> None:
                 legendre(position),
             )
             for k in range(TERMS):
-                m.z[e.port + k] += (end - start) * _WEIGHTS[node] * NORMS[k] * weights[k] * value
+                m.z[e.port + k] += (end - start) * WEIGHTS[node] * NORMS[k] * weights[k] * value
         if (start := end) >= 1:
             break

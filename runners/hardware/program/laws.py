@@ -18,6 +18,7 @@ from ...code.statements import Assign, Branch, Call, Statement
 from ...system import Law, Memory, Source, VaryingLag
 from ...system.support import needs_python
 from ..sampling.flows import half_step
+from ..sampling.lines import cubic_weights
 from ..sampling.network import Network, passes_at_once
 from ..sampling.wiring import Component, c_name
 from .phases import AGE, COASTING, HIGHEST, LOWEST, SCALE, Phases, tap
@@ -149,18 +150,12 @@ class LawWriter:
         cycle = self._timing.cycle(clock.T, 0.0 if textbook else clock.time(1))
         s = cycle.late
         line = [1 - s, s, 0.0, 0.0]
-        cubic = [
-            (1 - s) * (2 - s) * (3 - s) / 6,
-            s * (2 - s) * (3 - s) / 2,
-            s * (s - 1) * (3 - s) / 2,
-            s * (1 - s) * (2 - s) / 6,
-        ]
         inputs = []
         for row in component.inputs:
             past = [network.signals[row], *(tap(network.signals[row], lag) for lag in (1, 2, 3))]
             short, smooth = (
                 weighted_sum((1.0, w * v) for w, v in zip(weights, past, strict=True))
-                for weights in (line, cubic)
+                for weights in (line, cubic_weights(s))
             )
             # A cubic must not reach back over a jump, or to before the start.
             inputs.append(short if self._jumps(row) else choose(AGE >= 3, smooth, short))

@@ -3,22 +3,18 @@
 import math
 import warnings
 
-import numpy as np
-
 from ....blocks.base.symbolic.expressions import Symbol, Value, apply, weighted_sum
 from ....blocks.base.symbolic.vectors import choose
 from ...code.statements import Assign
-from ..sampling.network import MAX_LINE, Network
+from ..sampling.lines import cubic_weights
+from ..sampling.network import Network, check_line
 from ..sampling.wiring import Component
 from .phases import Phases, moving_tap
 
 
 def add_varying_delay(phases: Phases, network: Network, component: Component) -> None:
-    part, block = component.part, component.part.block
-    if callable(block.history) or np.any(block.history):
-        raise ValueError(f"{part.path} has a `history`, but a sampled delay starts empty; leave it out")
-    if (longest := block.tau / network.h) > MAX_LINE:
-        raise ValueError(f"{part.path} would hold {longest:,.0f} samples, past the limit of {MAX_LINE:,}")
+    check_line(component, network.h)
+    part, longest = component.part, component.part.block.tau / network.h
     warnings.warn(f"firmware cannot stop, so {part} keeps its delay within 0 to `max_delay`", stacklevel=6)
     *signals, tau = (network.signals[row] for row in component.inputs)
     lag, newest = (Symbol(f"{component.name}_{name}") for name in ("lag", "newest"))
@@ -26,12 +22,7 @@ def add_varying_delay(phases: Phases, network: Network, component: Component) ->
     phases.outputs.append(Assign({lag: choose(wanted > 0, choose(wanted < longest, wanted, longest), 0)}))
     phases.outputs.append(Assign({newest: choose(lag < 1, 0, apply("floor", lag) - 1)}))
     s, size = lag - newest, math.floor(longest) + 3
-    weights = [
-        (1 - s) * (2 - s) * (3 - s) / 6,
-        s * (2 - s) * (3 - s) / 2,
-        s * (s - 1) * (3 - s) / 2,
-        s * (1 - s) * (2 - s) / 6,
-    ]
+    weights = cubic_weights(s)
     for signal, column in zip(signals, component.outputs, strict=True):
         first = choose(newest < 1, signal, moving_tap(signal, choose(newest < 1, 1, newest), size))
         taps: list[Value] = [first, *(moving_tap(signal, newest + k, size) for k in (1, 2, 3))]

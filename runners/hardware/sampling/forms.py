@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from ....blocks import StateSpace
 from ....blocks.base.arrays import Array
-from ...system.realization import balanced
+from ....blocks.base.sections import balanced
 from .modes import notches, undamped
 
 

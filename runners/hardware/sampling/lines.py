@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,16 @@ def lagrange(samples: float) -> dict[int, float]:
     half = max(1, min(4, below - 1))
     lags = range(below - half + 1, below + half + 1)
     return {n: math.prod((samples - m) / (n - m) for m in lags if m != n) for n in lags}
+
+
+def cubic_weights(s: Any) -> list[Any]:
+    """Lagrange's weights on lags 0 to 3 for a delay by `s` samples, which may be known only at run time."""
+    return [
+        (1 - s) * (2 - s) * (3 - s) / 6,
+        s * (2 - s) * (3 - s) / 2,
+        s * (s - 1) * (3 - s) / 2,
+        s * (1 - s) * (2 - s) / 6,
+    ]
 
 
 def sampled_delay(block: Delay, h: float, frequencies: list[float]) -> Sampled:

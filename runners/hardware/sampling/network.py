@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from ....blocks import Delay, Window
+from ....blocks import Window
 from ....blocks.base.arrays import Array
 from ....blocks.base.symbolic.equations import numbered
 from ....blocks.base.symbolic.expressions import Symbol, symbols_in
@@ -124,7 +124,7 @@ def _explicit(component: Component, sampled: Sampled) -> Sampled:
 def _sample(component: Component, h: float, method: str, frequencies: list[float]) -> Sampled:
     part = component.part
     if not isinstance(part, Linear):
-        _check_line(component, h)
+        check_line(component, h)
         sample = lines.sampled_window if isinstance(part.block, Window) else lines.sampled_delay
         return sample(part.block, h, frequencies)
     if method == "ab3":
@@ -140,14 +140,15 @@ def _sample(component: Component, h: float, method: str, frequencies: list[float
     return sampled
 
 
-def _check_line(component: Component, h: float) -> None:
+def check_line(component: Component, h: float) -> None:
+    """Refuse a delay or a window that a ring buffer cannot stand for."""
     path, block = component.part.path, component.part.block
     if block.tau / h > MAX_LINE * (1 + 1e-9):
         raise ValueError(
             f"{path} would hold {block.tau / h:,.0f} samples, past the limit of {MAX_LINE:,}; "
             f"lower `sample_rate` to {MAX_LINE / block.tau:g} Hz or less"
         )
-    if isinstance(block, Delay) and (callable(block.history) or np.any(block.history)):
+    if not isinstance(block, Window) and (callable(block.history) or np.any(block.history)):
         raise ValueError(f"{path} has a `history`, but a sampled delay starts empty; leave it out")
 
 

@@ -10,7 +10,7 @@ from .network import Network
 
 # The analysis follows the phase round the whole unit circle, which takes seconds at this length. By then
 # half a sample of delay describes the hold as well.
-MAX_LINE = 2500
+MAX_ANALYSED_LINE = 2500
 
 
 def linear_part(network: Network, scale: float, drifts: bool) -> SampledPart:
@@ -18,9 +18,9 @@ def linear_part(network: Network, scale: float, drifts: bool) -> SampledPart:
     wiring, signals = network.wiring, len(network.wiring.signals)
     if (
         longest := max((max(form.taps, default=0) for form in network.parts.values()), default=0)
-    ) > MAX_LINE + 10:
+    ) > MAX_ANALYSED_LINE + 10:
         raise NotExactError(
-            f"the controller keeps {longest:,} samples, and analysis takes up to {MAX_LINE:,}"
+            f"the controller keeps {longest:,} samples, and analysis takes up to {MAX_ANALYSED_LINE:,}"
         )
     if (order := sum(len(form.E) for c, form in network.parts.items() if not c.is_line)) > MAX_STATES:
         raise NotExactError(f"analysis takes up to {MAX_STATES:,} states, not {order:,}")

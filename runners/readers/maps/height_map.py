@@ -13,7 +13,7 @@ from ....diagrams.files import PathLike
 from ..binary.formats import format_of
 from ..binary.workbook import read_sheets
 from ..tables.choice import Choices
-from ..tables.lines import plain
+from ..tables.lines import normalized
 from ..tables.text import read_lines, reading
 from ..tables.units import metres, parse_size
 from .binary_maps import read_binary_channels
@@ -109,7 +109,7 @@ def _read_tables(path: Path, kind: str, decimal: str | None) -> list[Channel]:
     channels, refusals = [], []
     for name, text in read_sheets(path).items():
         try:
-            found = read_text_channels(plain(text).split("\n"), decimal)
+            found = read_text_channels(normalized(text).split("\n"), decimal)
         except ValueError as error:
             refusals.append(ValueError(f"sheet {name!r}: {error}"))
             if text.count("\t") > _NOTES_CELLS:

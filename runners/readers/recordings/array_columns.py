@@ -29,7 +29,7 @@ _INTERVAL = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class _Channel:
     """A row of values, with the sample rate in Hz and the group that the file states for it."""
 
     values: NDArray[np.generic]
@@ -84,7 +84,7 @@ class ArrayColumns(Columns):
         return Samples(columns, lambda at: f"sample {at + 1}")
 
 
-def _read_wav(path: Path, notes: list[str]) -> list[Channel]:
+def _read_wav(path: Path, notes: list[str]) -> list[_Channel]:
     from scipy.io import wavfile
 
     with (
@@ -100,10 +100,10 @@ def _read_wav(path: Path, notes: list[str]) -> list[Channel]:
         data = data / full_scale - (data.dtype.kind == "u")
     rows = np.atleast_2d(data.T)
     names = ["left", "right"] if len(rows) == 2 else [""] * len(rows)
-    return [Channel(row, Label(name, name), rate) for row, name in zip(rows, names, strict=True)]
+    return [_Channel(row, Label(name, name), rate) for row, name in zip(rows, names, strict=True)]
 
 
-def _read_tdms(path: Path, notes: list[str]) -> list[Channel]:
+def _read_tdms(path: Path, notes: list[str]) -> list[_Channel]:
     nptdms = optional_library("nptdms", "npTDMS", "tdms", "a TDMS file")
     # The library only logs that a file is cut short or that it cannot scale a channel.
     log, logger = BufferingHandler(capacity=10**6), logging.getLogger("nptdms")
@@ -125,11 +125,11 @@ def _read_tdms(path: Path, notes: list[str]) -> list[Channel]:
         # LabVIEW writes a step of 1 for data that has no timing.
         rate = 1 / (step * scale) if isinstance(step, float) and scale and 0 < step != 1 else None
         label = Label(f"{channel.group_name}/{channel.name}", label.name, label.unit)
-        channels.append(Channel(values, label, rate, channel.group_name))
+        channels.append(_Channel(values, label, rate, channel.group_name))
     return channels
 
 
-def _channels_of(variables: Variables) -> list[Channel]:
+def _channels_of(variables: Variables) -> list[_Channel]:
     """Return each vector, and each column of a matrix, with its longer side as the samples."""
     rates = {}
     for name, array in variables.items():
@@ -144,10 +144,10 @@ def _channels_of(variables: Variables) -> list[Channel]:
         label, array = parse_heading(field), array.squeeze()
         if array.ndim == 1:
             channels.append(
-                Channel(array, Label(name, label.name, label.unit), rate, name.split(".")[0] * bool(group))
+                _Channel(array, Label(name, label.name, label.unit), rate, name.split(".")[0] * bool(group))
             )
         elif array.ndim == 2 and min(array.shape) <= MAX_CHANNELS:
             for at, row in enumerate(array.T if len(array) >= array.shape[1] else array, 1):
                 heading = f"{name}:{at}" if name else ""
-                channels.append(Channel(row, Label(heading, "", label.unit), rate, name))
+                channels.append(_Channel(row, Label(heading, "", label.unit), rate, name))
     return channels

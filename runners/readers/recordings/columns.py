@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....blocks.base.arrays import Array
+from ..tables.cells import OVERLOAD
 from ..tables.headings import Label
 from ..tables.labels import StatedRate
-
-_OVERLOAD = 9e37  # instruments write 9.9e37 for a sample out of range
 
 Place = Callable[[int], str]
 """Says where the sample with an index is in the file, as in "line 31"."""
@@ -57,6 +56,6 @@ class Columns(ABC):
 
 def first_unsound(values: Array) -> int | None:
     """Return the index of the first sample that is missing or out of range."""
-    if not len(values) or max(-values.min(), values.max()) < _OVERLOAD:
+    if not len(values) or max(-values.min(), values.max()) < OVERLOAD:
         return None
-    return int(np.argmin(np.abs(values) < _OVERLOAD))
+    return int(np.argmin(np.abs(values) < OVERLOAD))

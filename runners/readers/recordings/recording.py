@@ -14,7 +14,7 @@ from .columns import Columns
 from .roles import Roles, find_roles
 from .tachometer import resample_by_angle
 from .text_columns import TextColumns
-from .timing import Sampled, rate_without_axis, sample_evenly
+from .timing import EvenColumns, rate_without_axis, sample_evenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +98,11 @@ def _open(path: Path, decimal: str | None, sheet: str | int | None) -> Columns:
     return TextColumns(read_lines(path, sheet), decimal)
 
 
-def _read_evenly(columns: Columns, roles: Roles, given_rate: float | None) -> Sampled:
+def _read_evenly(columns: Columns, roles: Roles, given_rate: float | None) -> EvenColumns:
     wanted = [at for at in (roles.signal, roles.tachometer, roles.axis) if at is not None]
     samples = columns.read(wanted, timed=roles.axis is not None)
     stated = columns.stated_rate(roles.signal)
     if roles.axis is None:
         ramp = None if roles.ramp is None else columns.labels[roles.ramp]
-        return Sampled(samples.columns, rate_without_axis(stated, given_rate, ramp))
+        return EvenColumns(samples.columns, rate_without_axis(stated, given_rate, ramp))
     return sample_evenly(samples, roles.axis_label, roles.axis in columns.clocks, stated, given_rate)

@@ -8,7 +8,7 @@ import numpy as np
 from ....blocks.base.arrays import Array
 from ..tables.headings import Label
 from .interpolation import interpolate
-from .timing import Sampled
+from .timing import EvenColumns
 
 _TURNS_A_SECOND = dict.fromkeys(("rpm", "1/min", "u/min", "rev/min", "r/min", "min-1"), 1 / 60)
 _TURNS_A_SECOND |= dict.fromkeys(("hz", "rps", "1/s", "rev/s"), 1.0)
@@ -20,7 +20,7 @@ _MAX_SPEED_STEP = 1.4  # from one pulse to the next; a lost pulse gives 2, and a
 _DEGREE = 5  # of the polynomial that smooths the pulses' times
 
 
-def resample_by_angle(sampled: Sampled, label: Label, pulses_per_turn: int) -> tuple[Sampled, float]:
+def resample_by_angle(sampled: EvenColumns, label: Label, pulses_per_turn: int) -> tuple[EvenColumns, float]:
     """Return whole turns of the signal, played at the mean speed, and that speed in Hz.
 
     The columns are the signal and the tachometer, which holds a speed, an angle or pulses.
@@ -43,7 +43,7 @@ def resample_by_angle(sampled: Sampled, label: Label, pulses_per_turn: int) -> t
         f"resampled by angle: {count} turns at {60 * speeds.min():.6g} to {60 * speeds.max():.6g} rpm "
         f"are played at their mean, {60 * mean:.6g} rpm"
     )
-    return Sampled([values], per_turn * mean, note), mean
+    return EvenColumns([values], per_turn * mean, note), mean
 
 
 def _turns(values: Array, label: Label, rate: float, pulses_per_turn: int) -> tuple[Array, Array]:

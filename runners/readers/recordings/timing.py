@@ -20,7 +20,7 @@ _EPOCH_NANOSECONDS = (1.2e18, 2.5e18)  # the years 2008 to 2049; no other unit g
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class EvenColumns:
     """Evenly spaced columns, their rate in Hz, and what was done to get them."""
 
     columns: list[Array]
@@ -30,7 +30,7 @@ class Sampled:
 
 def sample_evenly(
     samples: Samples, label: Label, from_clock: bool, stated: StatedRate | None, given: float | None
-) -> Sampled:
+) -> EvenColumns:
     """Return the columns at an even rate, given that the last holds times or sample numbers."""
     *columns, axis = samples.columns
     refuse_falling(axis, samples.place)
@@ -38,7 +38,7 @@ def sample_evenly(
     scale = seconds(label.unit)
     if label.is_index or (scale is None and whole and axis[-1] - axis[0] == len(axis) - 1 and _counts(axis)):
         stride = _stride_of_index(axis, samples)
-        return Sampled(
+        return EvenColumns(
             columns, rate_without_axis(stated and StatedRate(stated.hertz / stride, stated.tolerance), given)
         )
     timed = place_in_time(axis, columns, samples.place, from_clock)
@@ -48,10 +48,10 @@ def sample_evenly(
         scale = _unstated_scale(timed, label, whole, given or (stated.hertz if stated else None))
     rate = _agreed_rate(timed, 1 / (timed.step * scale), stated, given)
     if timed.times is None:
-        return Sampled(timed.columns, rate, timed.remark)
+        return EvenColumns(timed.columns, rate, timed.remark)
     grid = even_grid(timed.times, 1 / (rate * scale))
     resampled = [interpolate(timed.times, column, grid) for column in timed.columns]
-    return Sampled(resampled, rate, f"{timed.remark}; resampled at {rate:.6g} Hz")
+    return EvenColumns(resampled, rate, f"{timed.remark}; resampled at {rate:.6g} Hz")
 
 
 def _counts(axis: Array) -> bool:

@@ -11,12 +11,11 @@ from ....blocks.base.arrays import Array
 from ....blocks.base.checks import one_of
 from ....diagrams.files import PathLike
 from ....diagrams.plants.measured import FILE_VERSION, MeasuredResponse
+from ..tables.cells import OVERLOAD
 from ..tables.table import Table, find_table
 from ..tables.text import read_lines, reading
 from .headings import FREQUENCY_UNITS, UNITS, Column, choose, find_columns
 from .plain_cells import without_complex_cells, without_units
-
-_OVERLOAD = 9e37  # instruments write 9.9e37 for a value out of range
 
 
 class NotAResponseError(ValueError):
@@ -73,7 +72,7 @@ def _are_signals(columns: list[Column]) -> bool:
 def _read(table: Table, chosen: dict[str, Column]) -> dict[str, Array]:
     """The columns by role, without the rows that lack a value."""
     data = table.read([column.index for column in chosen.values()])
-    good = (np.abs(data) < _OVERLOAD).all(axis=1)
+    good = (np.abs(data) < OVERLOAD).all(axis=1)
     # Analysers often write no value at zero frequency, which is no news.
     lost = np.flatnonzero(~good & (data[:, list(chosen).index("frequency")] != 0))
     if len(lost):

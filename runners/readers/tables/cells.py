@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Iterable
 
+OVERLOAD = 9e37  # instruments write 9.9e37 for a value out of range
+
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,' ]\d{3}(?!\d))*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _CLOCK = re.compile(

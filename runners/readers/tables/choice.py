@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .lines import plain
+from .lines import normalized
 
 _LISTED = 12
 
@@ -43,9 +43,9 @@ class Choices:
         return likely[0]
 
     def _matches(self, wanted: str | int) -> list[int]:
-        text = plain(str(wanted)).strip()
+        text = normalized(str(wanted)).strip()
         if isinstance(wanted, str):
-            for fold in (plain, lambda name: "".join(plain(name).casefold().split())):
+            for fold in (normalized, lambda name: "".join(normalized(name).casefold().split())):
                 if found := [at for at, names in self.names.items() if fold(text) in map(fold, names)]:
                     return found
         number = text.removeprefix("#")

@@ -14,7 +14,7 @@ _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'", "\ufeff\u200b\u200e\u20
 _STARTS_NUMBER = np.isin(np.arange(256), list(b"0123456789+-."))
 
 
-def plain(text: str) -> str:
+def normalized(text: str) -> str:
     """Replace typographic minus signs, spaces and full-width digits by the ordinary ones."""
     return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
@@ -131,4 +131,4 @@ def _decoded(data: bytes) -> list[str]:
         lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if not lines[-1]:
         lines.pop()
-    return lines if text.isascii() else [line if line.isascii() else plain(line) for line in lines]
+    return lines if text.isascii() else [line if line.isascii() else normalized(line) for line in lines]

@@ -4,7 +4,7 @@ import re
 
 from ....blocks.base.checks import positive
 from .cells import lone_number
-from .lines import plain
+from .lines import normalized
 
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)?"
 
@@ -32,7 +32,7 @@ _HERTZ = {
 
 def metres(unit: str) -> float | None:
     """Return the size of a unit of length, or None if it is not one."""
-    return _METRES.get(plain(unit).strip().lower())
+    return _METRES.get(normalized(unit).strip().lower())
 
 
 def seconds(unit: str) -> float | None:
@@ -57,7 +57,7 @@ def parse_length(name: str, text: str | float) -> float:
     """
     if not isinstance(text, str):
         return positive(name, text)
-    match = re.fullmatch(rf"({NUMBER})\s*(\D*)", plain(text).strip())
+    match = re.fullmatch(rf"({NUMBER})\s*(\D*)", normalized(text).strip())
     scale = metres(match[2] or "m") if match else None
     if match is None or scale is None:
         raise ValueError(

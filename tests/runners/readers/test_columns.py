@@ -88,7 +88,7 @@ def test_pages_do_not_show(pieces, page):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lines, "PAGE_BYTES", page)
         paged = lines.Lines(text.encode())
-    expected = [lines.plain(line) for line in text.replace("\r\r\n", "\n").splitlines()]
+    expected = [lines.normalized(line) for line in text.replace("\r\r\n", "\n").splitlines()]
     assert (list(paged), paged[1:-1], len(paged)) == (expected, expected[1:-1], len(expected))
     unsure = dict(paged.doubtful())
     assert all(re.search(r"\d", line) for at, line in enumerate(expected) if at not in unsure)

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .base.checks import positive, share
+
 WAITING, MEASURING, PROBING, CHECKING, STARTING, RUNNING, NO_ANSWER = range(7)
 
 _SIGNIFICANT = 4.0  # standard deviations; complex noise passes them once in ten million tries
@@ -28,6 +30,10 @@ _WEAK = 0.7  # of the guessed response; a weaker answer is looked at twice, as i
 _FAINT = 0.12  # of the guessed response; well below what a guess that is five times off gives
 _REST = 12  # windows between tries at an actuator that does not answer
 _AGILITIES = (0.15, 0.6, 10.0)  # the least, first and most process noise, over the measurement's
+
+
+def probe_share(probe: float) -> float:
+    return share("probe", positive("probe", probe), "the harmonic", 1)
 
 
 def squared(phasor: Any) -> Any:
@@ -178,10 +184,10 @@ class Tone:
         effect = squared(h.response * drive)
         # Small steps follow from the noise, and would bias G.
         learns = (h.stage <= CHECKING) | (effect > max(64 * h.quietest, _LARGE**2 * squared(source)))
-        share = squared(drive) / max(squared(h.out), squared(drive), 1e-30)
+        weight = squared(drive) / max(squared(h.out), squared(drive), 1e-30)
         # The first correction is a far larger probe, so it measures G afresh.
         bending = np.where(h.stage == CHECKING, 1.0, _BENDING**2)
-        var_g = h.var_g + bending * squared(h.response) * min(4 * math.sqrt(share), 1)
+        var_g = h.var_g + bending * squared(h.response) * min(4 * math.sqrt(weight), 1)
         h.var_g = np.where(learns & (h.stage > PROBING), var_g, h.var_g)
         h.cov_xg, h.cov_sg = h.cov_xg * learns, h.cov_sg * learns
         var_g = h.var_g * learns
@@ -202,14 +208,14 @@ class Tone:
     def _learn_noise(self, error: complex, size: float, noise: float) -> None:
         """Errors larger than expected mean more noise. Errors that keep their direction mean that it lags."""
         h = self.h
-        share = min((1 + h.agility) * 4 * noise / (h.var_x + noise), 1)
+        weight = min((1 + h.agility) * 4 * noise / (h.var_x + noise), 1)
         h.noise = max(h.noise, 0.01 * noise) * np.where(
-            size < 1e-3, 0.1, 1 + 0.2 * share * (min(size, 25) - 1)
+            size < 1e-3, 0.1, 1 + 0.2 * weight * (min(size, 25) - 1)
         )
         alike = (
             2 * (error * h.innovation.conjugate()).real / max(squared(error) + squared(h.innovation), 1e-37)
         )
-        h.agility = min(max(h.agility * (1 + 0.4 * share * alike), _AGILITIES[0]), _AGILITIES[2])
+        h.agility = min(max(h.agility * (1 + 0.4 * weight * alike), _AGILITIES[0]), _AGILITIES[2])
         h.innovation, h.quietest = error, min(1.05 * h.quietest + 1e-6 * h.noise, h.noise)
 
     def _correct(self, error: complex, variance: float) -> None:
