@@ -237,10 +237,6 @@ class DynamicBlock(EquationBlock, ContinuousBlock):
         return self.rates(t, u, x)
 
     def deriv(self, t: float, u: Any, x: Array) -> Array:
-        if self._scalar_states and type(x) is np.ndarray:  # the usual case, and the solver's inner loop
-            rates = self.rates(t, u, _record(self._names)(*x.tolist()))
-            if tuple(rates) == self._names:
-                return np.array([*rates.values()], float)
         return self._changed(t, u, x)
 
 
@@ -290,3 +286,13 @@ class EverySampleBlock(DiscreteBlock):
 
     def reset(self) -> None:
         self._last = b"", []
+
+
+def states_record(block: Any) -> type | None:
+    """What makes the `x` of a plain `DynamicBlock` from its numbers, if each state is one real number.
+
+    With it an engine can call `outputs` and `rates` itself, which halves the cost of a small block.
+    """
+    kind = type(block)
+    plain = kind.output is EquationBlock.output and getattr(kind, "deriv", None) is DynamicBlock.deriv
+    return _record(block._names) if plain and block._scalar_states else None

@@ -126,7 +126,7 @@ class Recorder:
 
     def set_solving(self, solving: bool) -> None:
         for block in self.blocks:
-            block.solving = solving
+            vars(block)["solving"] = solving  # at every step, so past the checks of `KeepsArguments`
 
     def first_event(self, fun: Callable, start: float, end: float) -> float:
         """Show an accepted stretch to the blocks, and forget what follows a switch in one of them."""

@@ -6,13 +6,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ....blocks.base.arrays import Array
+from ....blocks.base.block import states_record
 from ....diagrams.canvas import Canvas
 
-_WATCH_EVERY = 32
+_WATCH_EVERY = 64
 
 
 class LeanDiagram(Canvas):
-    """Follows bdsim's own schedule and calls the same block methods, with the look-ups done once.
+    """Follows bdsim's own schedule and calls the same equations, with the look-ups done once.
 
     Three quarters of a stock evaluation go on debug hooks, checks and growing arrays. Compiling still
     evaluates the stock way, so a faulty block is caught there. Blocks' errors are raised, not printed.
@@ -28,19 +29,20 @@ class LeanDiagram(Canvas):
     def compile(self, *args: Any, **kwargs: Any) -> bool:
         super().compile(*args, **kwargs)
         self._calls = 0
-        self._outputs = [
-            (block, block.output, block._inport_slots, block._outport_slots, vars(block))
-            for group in self.plan
-            for block in group
-        ]
-        self._spans, first = [], 0
+        self._outputs = []
+        for block in (block for group in self.plan for block in group):
+            record = states_record(block)
+            output = block.outputs if record else block.output
+            self._outputs.append(
+                (block, output, record, block._inport_slots, block._outport_slots, vars(block))
+            )
+        self._spans, self._rates, first = [], [], 0
         for block in self.blocklist:
             if block.blockclass == "continuous":
-                self._spans.append((block, slice(first, first + block.nstates)))
-                first += block.nstates
-        self._rates: list[Any] = [
-            (block, block.deriv, block._inport_slots, span) for block, span in self._spans
-        ]
+                self._spans.append((block, slice(first, first := first + block.nstates)))
+                record = states_record(block)
+                rates, names = (block.rates, list(block.states)) if record else (block.deriv, None)
+                self._rates.append((block, rates, record, names, block._inport_slots))
         return True
 
     def state_map(self, continuous_state: Any = None, simstate: Any = None) -> Any:
@@ -59,8 +61,12 @@ class LeanDiagram(Canvas):
             return
         self._state_map, state_of, vector = state_map, state_map.get, np.ndarray
         try:
-            for block, output, inputs, outputs, attributes in self._outputs:
-                values = output(t, [slot.value for slot in inputs], state_of(block))
+            for block, output, record, inputs, outputs, attributes in self._outputs:
+                u = [inputs[0].value] if len(inputs) == 1 else [slot.value for slot in inputs]
+                if record is None:
+                    values = output(t, u, state_of(block))
+                elif type(values := output(t, u, record(*state_of(block).tolist()))) is not list:
+                    values = block.output(t, u, state_of(block))
                 if len(outputs) == 1 and type(values[0]) is not vector:
                     outputs[0].value = values[0]
                     attributes["_output_values"] = values
@@ -71,13 +77,28 @@ class LeanDiagram(Canvas):
 
     def deriv(self, t: float, state_map: Any = None) -> Array:
         states = self._state_map if state_map is None else state_map
-        rates = np.empty(self.nstates)
+        found: list[float] = []
         try:
-            for block, deriv, inputs, span in self._rates:
-                rates[span] = deriv(t, [slot.value for slot in inputs], states[block])
+            for block, rates, record, names, inputs in self._rates:
+                u = [inputs[0].value] if len(inputs) == 1 else [slot.value for slot in inputs]
+                if record is None:
+                    found += _flat(rates(t, u, states[block]), block.nstates)
+                elif [*(named := rates(t, u, record(*states[block].tolist())))] == names:
+                    found += named.values()
+                else:
+                    found += _flat(block.deriv(t, u, states[block]), block.nstates)
         except Exception as error:
             raise ValueError(f"block {block.name}: {error}") from error
-        return rates
+        try:
+            return np.array(found, float).reshape(-1)
+        except ValueError:  # a block has given a rate as an array of one number
+            return np.hstack(found, dtype=float)
 
     def _handle_block_runtime_error(self, err: Any) -> NoReturn:
         raise ValueError(f"block {err.block.name}: {err.cause}") from err.cause
+
+
+def _flat(rates: Any, count: int) -> list[float]:
+    if type(rates) is np.ndarray and rates.shape == (count,):
+        return rates.tolist()
+    return np.broadcast_to(np.ravel(rates), count).tolist()
