@@ -87,8 +87,12 @@ def _checked_tone(tone: Any) -> tuple[int, float, float]:
 
 
 @lru_cache(maxsize=16)
-def _noise_page(seed: int, page: int) -> Array:
-    return np.random.default_rng([seed, page]).standard_normal(_NOISE_PAGE)
+def _noise_cubics(seed: int, page: int) -> Array:
+    """Six times the B-spline's coefficients: a row for each power, a column for each interval of a page."""
+    own, following = (np.random.default_rng([seed, at]) for at in (page, page + 1))
+    values = np.append(own.standard_normal(_NOISE_PAGE), following.standard_normal(3))
+    a, b, c, d = (values[shift : shift + _NOISE_PAGE] for shift in range(4))
+    return np.array([a + 4 * b + c, 3 * (c - a), 3 * (a + c) - 6 * b, d - a + 3 * (b - c)])
 
 
 class Noise(KeepsArguments, SourceBlock):
@@ -121,13 +125,13 @@ class Noise(KeepsArguments, SourceBlock):
             return np.zeros(np.shape(t))
         position = np.maximum(t, 0) / self.interval
         index = position.astype(np.int64)
-        first, last = int(index.min()) // _NOISE_PAGE, (int(index.max()) + 3) // _NOISE_PAGE
-        pages = [_noise_page(self.seed, page) for page in range(first, last + 1)]
-        values = pages[0] if first == last else np.concatenate(pages)
+        first, last = int(index.min()) // _NOISE_PAGE, int(index.max()) // _NOISE_PAGE
+        pages = [_noise_cubics(self.seed, page) for page in range(first, last + 1)]
+        a, b, c, d = (pages[0] if first == last else np.hstack(pages)).take(
+            index - first * _NOISE_PAGE, axis=1
+        )
         s = position - index
-        a, b, c, d = (values[index - first * _NOISE_PAGE + shift] for shift in range(4))
-        spline = a + 4 * b + c + s * (3 * (c - a) + s * (3 * (a + c) - 6 * b + s * (d - a + 3 * (b - c))))
-        return spline * (self.sigma / 6 / _SPLINE_RMS)
+        return (a + s * (b + s * (c + s * d))) * (self.sigma / 6 / _SPLINE_RMS)
 
     def output(self, t: float, u: Any, x: Any) -> list[float]:
         return [float(self.signal(np.asarray(t)))]

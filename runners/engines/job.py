@@ -8,6 +8,7 @@ from typing import Any
 
 from ...blocks import Harmonics, Noise, SwitchOn, Trace
 from ...blocks.base.arrays import Array
+from ...blocks.base.block import EverySampleBlock
 from ...diagrams.netlist import Netlist, Node, Pin
 from ..output import progress_bar
 from ..system import Law, Memory, Opaque, System, VaryingLag
@@ -116,7 +117,9 @@ def highest_harmonic(nodes: Iterable[Node], omega: float, end: float) -> float:
 def table_grid(netlist: Netlist, omega: float, periods: int, samples_per_period: int, harmonics: int) -> int:
     """A multiple of the output grid on which no source, and no hold's ripple, aliases into the table."""
     period, nodes = 2 * math.pi / omega, netlist.nodes.values()
-    ticks = max((period / node.block.T for node in nodes if node.block.isclocked), default=0)
+    # An `EverySampleBlock` gives a smooth angle or a phasor, and so leaves no ripple.
+    holds = (node.block for node in nodes if node.block.isclocked)
+    ticks = max((period / block.T for block in holds if not isinstance(block, EverySampleBlock)), default=0)
     resolving = max(2 * highest_harmonic(nodes, omega, periods * period), _SAMPLES_A_TICK * ticks)
     needed = max(100, 4 * harmonics, min(resolving, MAX_GRID))
     return samples_per_period * math.ceil(needed / samples_per_period - 1e-9)

@@ -13,11 +13,10 @@ from ....blocks.base.arrays import Array
 from ...system import Lag, Law, Source
 from ..guard import DivergenceError, DivergenceGuard, NotANumber
 from ..job import Job
-from .elements import Sampler
 from .lowering import Lowered, lower_job
 from .run import OutOfRange, Run, Unsettled
 from .sources import Waveform
-from .timing import Timing, first_timing
+from .timing import Timing, first_timing, may_double
 
 _LINEAR_TRIAL = 20  # periods after the last event; by then the start-up, the roughest part, is over
 _LONGEST_TRIAL = 500_000  # samples
@@ -83,7 +82,7 @@ def _agrees_with_longer_step(
 ) -> bool:
     """The output grid is often finer than needed, which a doubled step shows cheaply."""
     job, timing = lowered.job, trial.run.timing
-    if timing.stride != 1 or job.grid % 2 or lowered.of_kind(Sampler) or 2 * timing.step > job.max_step:
+    if not may_double(lowered, timing):
         return False
     halved_grid = replace(lowered, job=replace(job, grid=job.grid // 2))
     seen = trial._replace(samples=trial.samples[::2])

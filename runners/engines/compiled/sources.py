@@ -16,7 +16,7 @@ from ...code.native import Native, native
 from ...code.statements import Assign
 from ...system import Source
 from ..job import Job
-from .polynomials import JUST_AFTER, NODES, PROJECTION, TERMS, quadrature
+from .polynomials import JUST_AFTER, NODES, PROJECTION, TERMS, WIDTH, quadrature
 from .timing import split
 
 _STATIONARY = (Harmonics, Noise, stock.Step, stock.Ramp, stock.Piecewise, stock.Time)
@@ -29,6 +29,7 @@ class Waveform:
     """One source over a job's run.
 
     Attributes:
+        width: How many values it gives.
         repeats: Whether it is the same in every period of the job.
         speeds_up: Whether its frequency rises for as long as the run lasts.
         stationary: Whether it is as rough at any time as at the start.
@@ -37,6 +38,7 @@ class Waveform:
 
     def __init__(self, source: Source, job: Job) -> None:
         self._source, self._end = source, job.periods * job.period
+        self.width = len(source.outputs)
         self._block = block = unwired_copy(source.block)
         cycles = job.period / source.period if source.period else 0.0
         self.repeats = source.period is not None and math.isclose(cycles, round(cycles), rel_tol=1e-15)
@@ -79,7 +81,7 @@ class Waveform:
         return table.reshape(count, -1)
 
     def _values(self, times: Array) -> Array:
-        flat, width = np.minimum(times.ravel(), self._end), len(self._source.outputs)
+        flat, width = np.minimum(times.ravel(), self._end), self.width
         if code := self._code:
             padded = np.resize(flat, -(-len(flat) // TERMS) * TERMS) if len(flat) % TERMS else flat
             values = np.empty((len(padded) // TERMS, width, TERMS))
@@ -117,10 +119,11 @@ class SourceTable:
         """A table, and the row of step `first`; the stepper wraps round at the table's end."""
         if self._cyclic is not None:
             return self._cyclic, first % len(self._cyclic)
-        parts = [
-            source.polynomials(first, count, self._step)
-            if table is None
-            else np.resize(np.roll(table, -first, axis=0), (count, table.shape[1]))
-            for source, table in zip(self._sources, self._periods, strict=True)
-        ]
-        return np.ascontiguousarray(np.hstack(parts)), 0
+        rows, column = np.empty((count, WIDTH * sum(source.width for source in self._sources))), 0
+        for source, table in zip(self._sources, self._periods, strict=True):
+            own = rows[:, column : (column := column + WIDTH * source.width)]
+            if table is None:
+                own[:] = source.polynomials(first, count, self._step)
+            else:
+                own[:] = table.take(np.arange(first, first + count) % len(table), axis=0)
+        return rows, 0

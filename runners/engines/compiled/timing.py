@@ -35,6 +35,13 @@ def first_timing(lowered: Lowered) -> Timing:
     return Timing(step, round(job.interval / step) if on_grid else 0)
 
 
+def may_double(lowered: Lowered, timing: Timing) -> bool:
+    """Whether twice the step still meets every tick, and every second output sample."""
+    job, tick = lowered.job, _common_tick(lowered)
+    on_ticks = tick is None or round(tick / timing.step) % 2 == 0
+    return on_ticks and timing.stride == 1 and job.grid % 2 == 0 and 2 * timing.step <= job.max_step
+
+
 def split(time: float, step: float) -> tuple[int, float]:
     """A time as whole steps and a fraction of one; a fraction that is only rounding is zero."""
     steps = time / step
