@@ -1,12 +1,15 @@
-"""What a grid's orders cost in crossings and length, and the cheapest place for one row or column."""
+"""What a grid's orders cost in crossings and length, and the cheapest place for one row or column.
 
-from itertools import product
+Grids are small and these run very often, so plain lists are several times as fast as NumPy's arrays.
+"""
 
-import numpy as np
+from itertools import accumulate, combinations, product
 
-from ....blocks.base.arrays import Array, Indices, Mask
 from ..scheme import Shape
 from .grid import Column, Grid, Row, ranks
+
+Span = tuple[int, int]
+"""The first and last place at which a line meets another; (−1, −1) if it meets none."""
 
 FORBIDDEN = 1e7
 _CROSSING = 10.0
@@ -18,15 +21,17 @@ _LENGTH = 1 / 16
 _TALL_LENGTH = 1 / 4
 
 
-def crossings(grid: Grid) -> Mask:
-    """For each row and each column, whether they cross."""
-    return _survey(grid)[0]
+def crossings(grid: Grid) -> int:
+    return sum(_crossed_rows(grid, *_spans(grid)))
 
 
 def total_cost(grid: Grid) -> float:
-    crossed, widths, heights = _survey(grid)
-    crossing, length = _weights(grid)
-    total = float(crossed.sum(axis=0) @ crossing + _LENGTH * widths.sum() + heights @ length)
+    widths, heights = _spans(grid)
+    total = _LENGTH * sum(right - left for left, right in widths)
+    for column, crossed, (top, bottom) in zip(
+        grid.columns, _crossed_rows(grid, widths, heights), heights, strict=True
+    ):
+        total += crossed * _crossing_weight(column) + (bottom - top) * _length_weight(column)
     rank = ranks(grid.rows)
     main = rank[grid.main]
     total += sum(_side_weight(row) for row, place in rank.items() if row.side * (place - main) < 0)
@@ -39,7 +44,7 @@ def total_cost(grid: Grid) -> float:
             for numbers in (grid.inputs, grid.outputs):
                 ports = [numbers[row, column] for row in rows if (row, column) in numbers]
                 if ports != sorted(ports):
-                    total += _swap_weight(column) * np.triu(np.greater.outer(ports, ports)).sum()
+                    total += _swap_weight(column) * sum(a > b for a, b in combinations(ports, 2))
         elif column.symbol and len(grid.rows_of[column]) == 3:
             own, first, second = (rank[row] for row in grid.rows_of[column])
             total += FORBIDDEN * ((first < own) == (second < own))
@@ -48,109 +53,130 @@ def total_cost(grid: Grid) -> float:
 
 def settle(grid: Grid, line: Row | Column) -> bool:
     """Move a row or column to its cheapest place, and tell whether it moved."""
-    y, x = _meetings(grid)
-    crossing, length = _weights(grid)
     order: list = grid.rows if isinstance(line, Row) else grid.columns
     was = order.index(line)
     del order[was]
+    widths, heights = _spans(grid)
+    crossing, ones = list(map(_crossing_weight, grid.columns)), [1.0] * len(grid.rows)
     if isinstance(line, Row):
-        costs = _sweep(was, y, x, (np.ones(len(order)), crossing), 1.0, length) + _row_costs(grid, line)
+        met = [x for x, column in enumerate(grid.columns) if line in grid.rows_of[column]]
+        lengths = [_length_weight(grid.columns[x]) for x in met]
+        costs = _sweep(met, lengths, (widths, heights), (ones, crossing), 1.0)
+        _add_row_costs(costs, grid, line)
+        low, high = 0, len(order)
     else:
-        ones = np.ones(len(grid.rows))
-        costs = _sweep(was, x, y, (np.delete(crossing, was), ones), crossing[was], _LENGTH * ones)
+        rank = ranks(grid.rows)
+        met = [rank[row] for row in grid.rows_of[line]]
+        costs = _sweep(met, [_LENGTH] * len(met), (heights, widths), (crossing, ones), _crossing_weight(line))
         low, high = grid.room(line, ranks(order))
-        costs[:low] = costs[high + 1 :] = np.inf
-    best = was if costs[was] == costs.min() else int(costs.argmin())
+    best = min(range(low, high + 1), key=lambda place: (costs[place], place != was), default=was)
     order.insert(best, line)
     return best != was
 
 
 def _sweep(
-    was: int, along: Indices, square: Indices, weights: tuple[Array, Array], own_weight: float, length: Array
-) -> Array:
-    """The cost of crossings and length at each place for the line that has been taken from place `was`.
+    met: list[int],
+    lengths: list[float],
+    spans: tuple[list[Span], list[Span]],
+    weights: tuple[list[float], list[float]],
+    own_weight: float,
+) -> list[float]:
+    """The cost of crossings and length at each place, for a line that has been taken out of its order.
 
-    `along` and `square` are the places of each meeting, among the lines parallel and square to that one. A
-    crossing costs the product of its two lines' weights.
+    `spans` and `weights` are those of the lines parallel to it, and of those square to it. Of the latter it
+    meets `met`, which cost `lengths` to stretch. A crossing costs the product of its two lines' weights.
     """
-    parallel_weights, square_weights = weights
-    own = along == was
-    met, along, square = square[own], along[~own] - (along[~own] > was), square[~own]
-    first, last = _spans(square, along, len(square_weights))
-    start, end = _spans(along, square, len(parallel_weights))
+    (parallels, squares), (parallel_weights, square_weights) = spans, weights
     # steps[k] is the change as the line moves past parallel k. It enters and leaves lines that it crosses,
-    crossed = np.zeros(len(square_weights), dtype=bool)
-    crossed[met.min() : met.max()] = True
-    crossed[met] = False
-    steps = np.zeros(len(parallel_weights))
-    np.add.at(steps, first[crossed], own_weight * square_weights[crossed])
-    np.add.at(steps, last[crossed], -own_weight * square_weights[crossed])
+    steps = [0.0] * len(parallels)
+    for square in set(range(min(met), max(met))).difference(met):
+        first, last = squares[square]
+        if first < last:
+            steps[first] += own_weight * square_weights[square]
+            steps[last] -= own_weight * square_weights[square]
     # and drags along the ends of those that it meets.
-    met, place = met[last[met] >= 0, None], np.arange(len(steps))
-    drag = ((start < met) & (met < end)) * parallel_weights * square_weights[met] + length[met]
-    steps += (drag * (place > last[met])).sum(axis=0) - (drag * (place < first[met])).sum(axis=0)
-    return np.concatenate([[0.0], np.cumsum(steps)])
+    for square, length in zip(met, lengths, strict=True):
+        (first, last), weight = squares[square], square_weights[square]
+        for place, (start, end) in enumerate(parallels if last >= 0 else ()):
+            if not first <= place <= last:
+                drag = length + parallel_weights[place] * weight if start < square < end else length
+                steps[place] += drag if place > last else -drag
+    return list(accumulate(steps, initial=0.0))
 
 
-def _row_costs(grid: Grid, row: Row) -> Array:
-    """The costs of a row's side and of the order of ports, at each place."""
-    rank, place = ranks(grid.rows), np.arange(len(grid.rows) + 1)
-    costs: Array = np.where(row.side * (place - rank[grid.main] - 0.5) < 0, _side_weight(row), 0.0)
+def _add_row_costs(costs: list[float], grid: Grid, row: Row) -> None:
+    """Add the costs of a row's side and of the order of ports, at each place."""
+    rank = ranks(grid.rows)
+
+    def add(cost: float, start: int, stop: int) -> None:
+        costs[start:stop] = [each + cost for each in costs[start:stop]]
+
+    def add_on_side(cost: float, other: int, below: bool) -> None:
+        add(cost, *((other + 1, len(costs)) if below else (0, other + 1)))
+
+    if row.side:
+        add_on_side(_side_weight(row), rank[grid.main], below=row.side < 0)
     if row.between:
-        costs += _OUTSIDE * ((place <= rank[row.between[0]]) | (place > rank[row.between[1]]))
+        add(-_OUTSIDE, rank[row.between[0]] + 1, rank[row.between[1]] + 1)
     for column in grid.members[row]:
         others = [other for other in grid.rows_of[column] if other is not row] if column.symbol else []
         if column.tall:
-            steps = np.zeros(len(place))
+            steps = [0] * len(costs)
             for numbers, other in product((grid.inputs, grid.outputs), others):
                 if (row, column) in numbers and (other, column) in numbers:
                     steps[rank[other] + 1] += 1 if numbers[row, column] < numbers[other, column] else -1
-            costs += _swap_weight(column) * np.cumsum(steps)
+            weight = _swap_weight(column)
+            costs[:] = [cost + weight * swaps for cost, swaps in zip(costs, accumulate(steps), strict=True)]
         elif len(others) == 2:
             # One wire comes in at the top and one at the bottom. A symbol's own row is its first.
             first, second = rank[others[0]], rank[others[1]]
-            opposite = place > second if column.home is row else second > first
-            costs += FORBIDDEN * ((place > first) == opposite)
+            if column.home is row:
+                add(-FORBIDDEN, min(first, second) + 1, max(first, second) + 1)
+            else:
+                add_on_side(FORBIDDEN, first, below=second > first)
     start, last = grid.members[row][0], grid.members[row][-1]
     if start.symbol and start.symbol.shape is Shape.ELLIPSIS:
         # A wire into the top or bottom of one of the bank's blocks would push the dots aside.
         for column in grid.columns:
             if column.home in grid.rows_of[last] and not column.tall:
                 places = [rank[other] for other in grid.rows_of[column]]
-                costs[min(places) + 1 : max(places) + 1] += 1
-    return costs
+                add(1.0, min(places) + 1, max(places) + 1)
 
 
-def _meetings(grid: Grid) -> tuple[Indices, Indices]:
-    """The places of the row and of the column, wherever two meet."""
-    rank = ranks(grid.rows)
-    rows = [grid.rows_of[column] for column in grid.columns]
-    y = np.array([rank[row] for met in rows for row in met], dtype=np.intp)
-    return y, np.repeat(np.arange(len(rows)), np.array(list(map(len, rows)), dtype=np.intp))
+def _spans(grid: Grid) -> tuple[list[Span], list[Span]]:
+    """Those of the rows and of the columns that have a place in their order."""
+    rank, heights = ranks(grid.rows), []
+    lefts, rights = [-1] * len(rank), [-1] * len(rank)
+    for x, column in enumerate(grid.columns):
+        top = bottom = -1
+        for row in grid.rows_of[column]:
+            if (y := rank.get(row)) is not None:
+                rights[y] = x
+                if lefts[y] < 0:
+                    lefts[y] = x
+                if y > bottom:
+                    bottom = y
+                if y < top or top < 0:
+                    top = y
+        heights.append((top, bottom))
+    return list(zip(lefts, rights, strict=True)), heights
 
 
-def _spans(lines: Indices, places: Indices, count: int) -> tuple[Indices, Indices]:
-    """The first and last place of each line; (−1, −1) if it has none."""
-    first, last = np.full(count, np.iinfo(np.intp).max), np.full(count, -1)
-    np.minimum.at(first, lines, places)
-    np.maximum.at(last, lines, places)
-    return np.minimum(first, last), last
+def _crossed_rows(grid: Grid, widths: list[Span], heights: list[Span]) -> list[int]:
+    """How many rows each column crosses."""
+    counts = []
+    for x, (column, (top, bottom)) in enumerate(zip(grid.columns, heights, strict=True)):
+        passing = [grid.rows[y] for y in range(top + 1, bottom) if widths[y][0] < x < widths[y][1]]
+        counts.append(len(set(passing).difference(grid.rows_of[column])) if passing else 0)
+    return counts
 
 
-def _survey(grid: Grid) -> tuple[Mask, Indices, Indices]:
-    """What crosses, the rows' widths and the columns' heights."""
-    y, x = _meetings(grid)
-    (left, right), (top, bottom) = _spans(y, x, len(grid.rows)), _spans(x, y, len(grid.columns))
-    across, down = np.arange(len(grid.columns)), np.arange(len(grid.rows))[:, None]
-    crossed = (left[:, None] < across) & (across < right[:, None]) & (top < down) & (down < bottom)
-    crossed[y, x] = False
-    return crossed, right - left, bottom - top
+def _crossing_weight(column: Column) -> float:
+    return FORBIDDEN if column.tall else _CROSSING
 
 
-def _weights(grid: Grid) -> tuple[Array, Array]:
-    """What it costs to cross each column, and to stretch it."""
-    tall = np.array([column.tall for column in grid.columns], dtype=bool)
-    return np.where(tall, FORBIDDEN, _CROSSING), np.where(tall, _TALL_LENGTH, _LENGTH)
+def _length_weight(column: Column) -> float:
+    return _TALL_LENGTH if column.tall else _LENGTH
 
 
 def _side_weight(row: Row) -> float:

@@ -29,4 +29,4 @@ class Weave:
         return total_cost(self.grid) + self.penalty
 
     def crossings(self) -> int:
-        return int(crossings(self.grid).sum())
+        return crossings(self.grid)

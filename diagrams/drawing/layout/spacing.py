@@ -138,7 +138,7 @@ def _across(
     x = solve(
         along_rows + [(k, [column for column in line if column not in inner]) for k, line in enumerate(cells)]
     )
-    if not crossings(grid).any():
+    if not crossings(grid):
         return x
     return solve(
         [(k, sorted(line, key=lambda column: (x[column], keys[column]))) for k, line in enumerate(cells)]
