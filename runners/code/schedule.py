@@ -48,6 +48,18 @@ def scheduled(statements: list[Statement], branching: bool = True) -> list[State
     return rewritten(statements, lambda s: scheduler.assign(s.values, {}) if isinstance(s, Assign) else [s])
 
 
+def _is_costly(values: list[Value], known: Mapping[Value, Value]) -> bool:
+    """Whether these hold enough operations, other than the `known` ones, to be worth a branch."""
+    seen: set[Value] = set()
+    count = 0
+    while values and count < _WORTH_A_BRANCH:
+        if isinstance(value := values.pop(), Expression) and value.operands and value not in seen:
+            seen.add(value)
+            count += value not in known
+            values += value.operands
+    return count >= _WORTH_A_BRANCH
+
+
 class _Scheduler:
     def __init__(self, branching: bool) -> None:
         self._branching, self._names = branching, (f"t{count}" for count in itertools.count())
@@ -62,8 +74,7 @@ class _Scheduler:
         }
         for condition, _ in Counter(choice[0] for choice in choices.values()).most_common(self._branching):
             group = {target: choice for target, choice in choices.items() if choice[0] is condition}
-            work = walk(arm for choice in group.values() for arm in choice[1:])
-            if sum(item not in known and bool(item.operands) for item in work) >= _WORTH_A_BRANCH:
+            if _is_costly([arm for choice in group.values() for arm in choice[1:]], known):
                 return self._branch(
                     condition, group, {t: v for t, v in values.items() if t not in group}, known
                 )
@@ -85,7 +96,7 @@ class _Scheduler:
         known: dict[Value, Value],
     ) -> list[Statement]:
         # The branch may read the other targets, so their new values wait until it is over.
-        read = set(symbols_in(value for choice in group.values() for value in choice))
+        read = set(symbols_in(value for choice in group.values() for value in choice) if rest else ())
         waiting = {t: Symbol(next(self._names), integer=t.integer) if t in read else t for t in rest}
         body = self.assign({waiting[target]: value for target, value in rest.items()}, known)
         test, (tree,) = self._trees([condition], known)
@@ -103,8 +114,8 @@ class _Scheduler:
     def _trees(self, values: list[Value], known: dict[Value, Value]) -> tuple[list[Statement], list[Value]]:
         uses: Counter[Value] = Counter(values)
         needed = []
-        for item in reversed(walk(values)):
-            if uses[item] and item not in known and item.operands:
+        for item in reversed(walk(values, known)):
+            if item.operands:
                 needed.append(item)
                 uses.update(item.operands)
         body: list[Statement] = []

@@ -5,7 +5,7 @@ The operations are a closed set, which every back end prints: a weighted `sum`, 
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from contextvars import ContextVar
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -250,21 +250,23 @@ ARITHMETIC: dict[str, Callable[..., Value]] = {
 """By the name of NumPy's function."""
 
 
-def walk(values: Iterable[Value]) -> list[Expression]:
-    """Every expression within these, once, each after its operands."""
+def walk(values: Iterable[Value], known: Container[Value] = ()) -> list[Expression]:
+    """Every expression within these, once, each after its operands. It does not enter those `known`."""
     order: list[Expression] = []
     seen: set[Expression] = set()
-    stack = [(value, False) for value in reversed(list(values))]
-    while stack:  # not recursive, as a long bank makes a deep sum
-        value, finished = stack.pop()
-        if not isinstance(value, Expression):
-            continue
-        if finished:
-            order.append(value)
-        elif value not in seen:
-            seen.add(value)
-            stack.append((value, True))
-            stack += [(operand, False) for operand in reversed(value.operands)]
+    path: list[Expression] = []
+    waiting = [iter(values)]
+    while waiting:  # not recursive, as a long bank makes a deep sum
+        for value in waiting[-1]:
+            if isinstance(value, Expression) and value not in seen and value not in known:
+                seen.add(value)
+                path.append(value)
+                waiting.append(iter(value.operands))
+                break
+        else:
+            waiting.pop()
+            if path:
+                order.append(path.pop())
     return order
 
 

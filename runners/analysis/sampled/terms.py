@@ -5,6 +5,7 @@ State spaces are kept in the delta form, δ = (z − 1)/h, which loses no digits
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import expm
@@ -27,10 +28,14 @@ class Taps:
     def longest(self) -> int:
         return self.lag + len(self.weights) - 1
 
-    def __call__(self, s: ComplexArray, h: float) -> ComplexArray:
-        # Rows of √n taps make the sum one matrix product, with 2√n powers in place of n.
+    @cached_property
+    def _rows(self) -> Array:
+        """Rows of √n taps make the sum one matrix product, with 2√n powers in place of n."""
         width = math.isqrt(len(self.weights) - 1) + 1
-        rows = np.pad(self.weights, (0, -len(self.weights) % width)).reshape(-1, width)
+        return np.pad(self.weights, (0, -len(self.weights) % width)).reshape(-1, width)
+
+    def __call__(self, s: ComplexArray, h: float) -> ComplexArray:
+        rows, width = self._rows, self._rows.shape[1]
         sums = np.vander(np.exp(-s * h), width, increasing=True) @ rows.T
         total = (sums * np.vander(np.exp(-s * h * width), len(rows), increasing=True)).sum(axis=1)
         return (total * np.exp(-s * h * self.lag))[:, None, None] * self.matrix

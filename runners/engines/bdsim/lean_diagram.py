@@ -29,20 +29,21 @@ class LeanDiagram(Canvas):
     def compile(self, *args: Any, **kwargs: Any) -> bool:
         super().compile(*args, **kwargs)
         self._calls = 0
-        self._outputs = []
+        self._outputs: list[Any] = []
         for block in (block for group in self.plan for block in group):
             record = states_record(block)
             output = block.outputs if record else block.output
             self._outputs.append(
                 (block, output, record, block._inport_slots, block._outport_slots, vars(block))
             )
-        self._spans, self._rates, first = [], [], 0
-        for block in self.blocklist:
-            if block.blockclass == "continuous":
-                self._spans.append((block, slice(first, first := first + block.nstates)))
-                record = states_record(block)
-                rates, names = (block.rates, list(block.states)) if record else (block.deriv, None)
-                self._rates.append((block, rates, record, names, block._inport_slots))
+        flowing = [block for block in self.blocklist if block.blockclass == "continuous"]
+        self._spans = _spans(flowing, "nstates")
+        self._clocked_spans = [(clock, _spans(clock.blocklist, "ndstates")) for clock in self.clocklist]
+        self._rates: list[Any] = []
+        for block in flowing:
+            record = states_record(block)
+            rates, names = (block.rates, list(block.states)) if record else (block.deriv, None)
+            self._rates.append((block, rates, record, names, block._inport_slots))
         return True
 
     def state_map(self, continuous_state: Any = None, simstate: Any = None) -> Any:
@@ -51,9 +52,14 @@ class LeanDiagram(Canvas):
         self._calls += 1
         if not self._calls % _WATCH_EVERY:
             self.watch(simstate.t, continuous_state)
-        if self.clocklist:
-            return super().state_map(continuous_state, simstate)
-        return {block: continuous_state[span] for block, span in self._spans}
+        states = {block: continuous_state[span] for block, span in self._spans}
+        for clock, spans in self._clocked_spans:
+            if clock not in simstate.clock_states:
+                return super().state_map(continuous_state, simstate)
+            held = simstate.clock_states[clock].state
+            for block, span in spans:
+                states[block] = held[span]
+        return states
 
     def evaluate(self, state_map: Any, t: float, sinks: bool = True, **options: Any) -> None:
         if not self.compiled or sinks or options:
@@ -96,6 +102,12 @@ class LeanDiagram(Canvas):
 
     def _handle_block_runtime_error(self, err: Any) -> NoReturn:
         raise ValueError(f"block {err.block.name}: {err.cause}") from err.cause
+
+
+def _spans(blocks: list[Any], count: str) -> list[tuple[Any, slice]]:
+    """Each block with its part of a vector that holds all their states."""
+    first = 0
+    return [(block, slice(first, first := first + getattr(block, count))) for block in blocks]
 
 
 def _flat(rates: Any, count: int) -> list[float]:

@@ -101,7 +101,7 @@ CASES = {
 def replayed(case, folder, precision):
     controller, samples, keywords = CASES[case]
     sampled = discretize(controller, rate(samples), **keywords)
-    written = export_c(sampled, folder, precision=precision)
+    written = export_c(sampled, folder, precision=precision, gamma=GAIN)
     size, *u = run_c(compile_c(folder, REPLAY, [*STRICT, *SANITIZERS]), script())
     assert size == written.state_bytes
     assert f"{written.state_bytes} bytes" in written.header.read_text()

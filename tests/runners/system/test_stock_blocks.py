@@ -162,7 +162,7 @@ def in_plain_bdsim(build):
     y = bd["y"]
     bd.add(stock.Null(2), y, bd.add(stock.Integrator(), bd.CONSTANT(0.0)))
     bd.compile()
-    options = {"rtol": 1e-9, "atol": 1e-10, "max_step": 0.02}
+    options = {"rtol": 1e-9, "atol": 1e-10, "max_step": 0.1}
     out = bd.runtime.run(bd, T=2, dt=0.04, solver="DOP853", solver_args=options, watch=[y])
     return out.ywatch[0][np.searchsorted(out.t, np.arange(51) * 0.04 - 1e-12)].astype(float)
 
