@@ -61,7 +61,7 @@ class EquationBlock(KeepsArguments):
         values = self.outputs(
             t, u, _record(self._names)(*plain) if self._scalar_states else self._named(plain)
         )
-        return values if type(values) is list else list(values) if type(values) is tuple else [values]
+        return values if type(values) is list else as_list(values)
 
     def equations(self, shapes: Sequence[Shape] | None = None) -> tuple[Equations, list[Shape]]:
         """The equations for inputs of these shapes, scalars by default, and the shapes of the outputs."""
@@ -111,8 +111,7 @@ class EquationBlock(KeepsArguments):
         found: list[Shape] = []
 
         def run() -> list[Value]:
-            values = self._on_symbols("outputs", shapes)
-            values = values if isinstance(values, list | tuple) else [values]
+            values = as_list(self._on_symbols("outputs", shapes))
             found[:] = map(shape_of, values)
             return spread(values)
 
@@ -181,6 +180,11 @@ class EquationBlock(KeepsArguments):
     def _changed(self, t: float, u: Any, x: Array) -> Array:
         states = self._named(x.tolist() if type(x) is np.ndarray else x)
         return np.array(self._packed(self._changes(t, u, states)), float)
+
+
+def as_list(outputs: Any) -> list[Any]:
+    """What `outputs` returned, which may be a tuple, or the bare value of its one port."""
+    return list(outputs) if isinstance(outputs, list | tuple) else [outputs]
 
 
 def _entries(value: Any, shape: tuple[int, ...]) -> Any:

@@ -142,7 +142,10 @@ def stability_of(
 
     # A model fitted to data includes the hold's delay already, and the exact loop would add it again.
     if isinstance(plant, FittedPlant):
-        plant = replace(plant, delay=max(plant.delay - hold, 0.0))
+        if plant.delay < hold:
+            whole = analyze(closed_loop(wiring, gamma, delay, Constant(0.0), plant=plant))
+            return SampledStability(0.0, whole, plant.name, "the model has the hold's lag in its poles")
+        plant = replace(plant, delay=plant.delay - hold)
     loop, name = closed_loop(clocked, gamma, delay, Constant(0.0), plant=plant), _in_words(gamma, plant)
     try:
         if drifts:  # rounding noise round its hidden modes makes the exact search slow

@@ -87,7 +87,8 @@ def drift() -> Figure:
             run.harmonics.ends / PERIOD, _first_harmonic(run.x), color=colour, ls=dashes, lw=1.3, label=name
         )
     growth.set(xlabel="time $t/T$ (periods)", ylabel="first harmonic", xlim=(5, DRIFT_PERIODS))
-    growth.legend(loc="lower left", frameon=False, fontsize="small")
+    growth.set_ylim(1e-14, 1)  # lower down there is only rounding, which differs between machines
+    growth.legend(loc="lower right", frameon=False, fontsize="small")
     letter([*panels, growth])
     return figure
 

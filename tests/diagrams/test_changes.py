@@ -6,7 +6,16 @@ import pytest
 
 from support.every_runner import as_controller
 from untilt.blocks import Delay, Gain, Junction, StaticPlant, TransferFunction
-from untilt.diagrams import closed_loop, new_diagram, truncated, windowed, with_changes
+from untilt.diagrams import (
+    adaptive,
+    closed_loop,
+    new_diagram,
+    save,
+    tracking,
+    truncated,
+    windowed,
+    with_changes,
+)
 from untilt.runners import analyze, simulate, stability_map, sweep
 
 
@@ -56,6 +65,25 @@ def test_a_ready_made_controller_is_made_anew_or_swapped():
         assert analyze(with_changes(first, changes | {"plant": StaticPlant(90)})).rightmost_pole == expected
     with pytest.raises(ValueError, match="changed since it was made"):
         with_changes(with_changes(first, {"controller/gain.K": -50}), {"controller.alpha": 0.2})
+
+
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (truncated, {"harmonics": 4, "alpha": 0.2, "beta": 0.0, "reject": (1, 3), "expected_delay": 2.0}),
+        (windowed, {"alpha": 0.2, "beta": 0.0, "reject": (1, 3), "expected_delay": 2.0}),
+        (tracking, {"harmonics": 4, "reject": (1, 3), "expected_delay": 2.0, "encoder": "index"}),
+        (
+            adaptive,
+            {"probe": 0.2, "max_delay": 9.0, "reject": (1, 3), "encoder": "angle", "sample_rate": 20.0},
+        ),
+        (adaptive, {"sensor_range": 2.0, "limits": 50.0, "calibration": {1: (0.01, -1.0)}}),
+    ],
+)
+def test_a_controller_that_is_made_anew_keeps_every_other_setting(make, settings, tmp_path):
+    save(with_changes(make(1.0, 100, **settings), {".gain": 70}), tmp_path / "changed.json")
+    save(make(1.0, 70, **settings), tmp_path / "direct.json")
+    assert (tmp_path / "changed.json").read_text() == (tmp_path / "direct.json").read_text()
 
 
 @pytest.mark.parametrize(

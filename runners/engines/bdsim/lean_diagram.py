@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ....blocks.base.arrays import Array
-from ....blocks.base.block import states_record
+from ....blocks.base.block import as_list, states_record
 from ....diagrams.canvas import Canvas
 
 _WATCH_EVERY = 64
@@ -65,14 +65,15 @@ class LeanDiagram(Canvas):
         if not self.compiled or sinks or options:
             super().evaluate(state_map, t, sinks, **options)
             return
-        self._state_map, state_of, vector = state_map, state_map.get, np.ndarray
+        state_of, vector = state_map.get, np.ndarray
+        self._state_map = state_map
         try:
             for block, output, record, inputs, outputs, attributes in self._outputs:
                 u = [inputs[0].value] if len(inputs) == 1 else [slot.value for slot in inputs]
                 if record is None:
                     values = output(t, u, state_of(block))
                 elif type(values := output(t, u, record(*state_of(block).tolist()))) is not list:
-                    values = block.output(t, u, state_of(block))
+                    values = as_list(values)
                 if len(outputs) == 1 and type(values[0]) is not vector:
                     outputs[0].value = values[0]
                     attributes["_output_values"] = values
@@ -82,7 +83,7 @@ class LeanDiagram(Canvas):
             raise ValueError(f"block {block.name}: {error}") from error
 
     def deriv(self, t: float, state_map: Any = None) -> Array:
-        states = self._state_map if state_map is None else state_map
+        states: Any = self._state_map if state_map is None else state_map
         found: list[float] = []
         try:
             for block, rates, record, names, inputs in self._rates:

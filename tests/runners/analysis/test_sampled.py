@@ -128,6 +128,18 @@ def test_every_form_of_one_plant_gets_one_verdict(gain):
             assert getattr(other, name) == pytest.approx(getattr(first, name), rel=1e-5)
 
 
+@pytest.mark.parametrize("corner", [300, 3000])
+def test_a_model_fitted_to_sampled_data_does_not_get_the_hold_again(corner):
+    """The fit puts the hold's lag of the slow plant in its poles, and that of the fast one in its delay."""
+    sampled, smooth = discretize(truncated(math.tau * 50, 1, 3), 1000), control.tf(corner, [1, corner])
+    omega = np.linspace(5, 2000, 400)
+    model = MeasuredResponse(omega, control.c2d(smooth, 1e-3)(np.exp(1e-3j * omega))).fit()
+    found, true = (sampled.stability(plant=plant) for plant in (model, smooth))
+    assert found.stable_delays[0] == pytest.approx(true.stable_delays[0], rel=0.02)
+    assert found.analysis.phase_margin == pytest.approx(true.analysis.phase_margin, abs=0.5)
+    assert bool(found.approximation) == (corner == 300)
+
+
 def test_a_discrete_plant_is_simulated_as_it_is_analysed():
     sampled, plant = discretize(truncated(1, 1, 2), 2.0), control.tf([0.6], [1, -0.4], 0.5)
     force = Harmonics(1, [(1, 1.0, 0.0)])

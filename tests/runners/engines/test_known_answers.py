@@ -10,7 +10,7 @@ from scipy.special import lambertw
 
 from support import reference_job
 from support.paper import controller_response
-from untilt.blocks import Delay, Gain, Harmonics, Junction, Plant, StaticPlant, SwitchOn, Window
+from untilt.blocks import Delay, Gain, Harmonics, Junction, Plant, Quantizer, StaticPlant, SwitchOn, Window
 from untilt.diagrams import closed_loop, new_diagram, truncated
 from untilt.runners import DivergenceError, simulate
 
@@ -160,3 +160,16 @@ def test_a_rising_speed_is_as_accurate_at_the_end_of_a_long_run():
     bd.add(Delay(0.37, name="y"), bd.add(source))
     result = simulate(bd, 3000, signals=["y"], engine="compiled", accuracy=1e-4)
     assert np.abs(result.y - source.signal(result.t - 0.37))[100:].max() < 1e-4
+
+
+@pytest.mark.parametrize("levels", [30, 3000, 300_000])
+def test_switches_too_dense_to_follow_still_meet_the_accuracy(levels):
+    """The integral of a quantised t² is a sum over the times at which each level begins."""
+    bd = new_diagram()
+    t = bd.TIME()
+    steps = bd.add(Quantizer(1 / levels), bd.add(bd.PROD("**"), t, t))
+    bd.add(bd.INTEGRATOR(onames=["area"]), steps)
+    run = simulate(bd, duration=1, dt=0.1, engine="compiled", accuracy=1e-6)
+    begins = np.sqrt((np.arange(levels) + 0.5) / levels)
+    expected = np.maximum(run.t[:, None] - begins, 0).sum(axis=1) / levels
+    assert run.area == pytest.approx(expected, abs=1e-6 * expected.max())

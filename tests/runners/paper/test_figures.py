@@ -7,12 +7,27 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from support import TESTS
+from support import TESTS, manual
 from support.paper import controller_response, oscillator
 from untilt.diagrams.netlist import flatten
+from untilt.runners.output import save_figure
 from untilt.runners.paper import figures, responses, schemes, simulations, stability
 
 T = 2 * math.pi
+
+
+@pytest.fixture
+def in_the_manual(tmp_path):
+    """Passes a figure on, having checked that the manual's picture of it is current."""
+
+    def checked(figure, number):
+        name = f"figure-{number:02}.png"
+        if manual.drawn_by_this_matplotlib(kept := manual.PICTURES / "paper" / name):
+            save_figure(figure, tmp_path / name)
+            assert manual.same_picture(tmp_path / name, kept), "make pictures"
+        return figure
+
+    return checked
 
 
 def lines(ax, label):
@@ -39,7 +54,9 @@ def borders(figure, columns):
         yield ratio * T, [(alpha, cut.min(), cut.max()) for alpha, cut in cuts if len(cut)]
 
 
-def test_figures_2_and_8_show_the_papers_blocks(monkeypatch):
+def test_figures_2_and_8_show_the_papers_blocks(monkeypatch, in_the_manual):
+    in_the_manual(schemes.loop_scheme(), 2)
+    in_the_manual(schemes.controller_scheme(), 8)
     monkeypatch.setattr(schemes, "draw", flatten)
     loop, bank = schemes.loop_scheme(), schemes.controller_scheme()
     assert loop.nodes["delay"].inputs == (loop.signals["x"],)
@@ -48,8 +65,8 @@ def test_figures_2_and_8_show_the_papers_blocks(monkeypatch):
     assert bank.nodes["H1"].inputs == (bank.signals["y"],)
 
 
-def test_figure_3_has_hyperbolas_critical_frequencies_and_three_stable_cases():
-    axes = responses.nyquist_cases().axes
+def test_figure_3_has_hyperbolas_critical_frequencies_and_three_stable_cases(in_the_manual):
+    axes = in_the_manual(responses.nyquist_cases(), 3).axes
     assert "".join(ax.get_title("left")[1] for ax in axes if "unstable" not in ax.get_title("right")) == "bcd"
     cases = [(a, b) for a in (-1, 1) for b in (-1.5, -0.5, 0.5, 1.5)]
     for ax, (a, b) in zip(axes, cases, strict=True):
@@ -79,8 +96,8 @@ def test_figure_4_borders_are_where_a_pole_crosses_the_axis():
             assert high == pytest.approx(top, abs=0.05 * cell)
 
 
-def test_figure_5_decays_at_the_rightmost_pole_to_the_papers_solution():
-    output, state = simulations.one_oscillator().axes
+def test_figure_5_decays_at_the_rightmost_pole_to_the_papers_solution(in_the_manual):
+    output, state = in_the_manual(simulations.one_oscillator(), 5).axes
     (t, x), (_, a1) = lines(output, "x")[0], lines(state, "a1")[0]
     assert np.abs(x[t < 40]).max() == pytest.approx(1 / 200, rel=1e-3)
     rows = json.loads((TESTS / "reference" / "stability.json").read_text())
@@ -114,8 +131,8 @@ def test_figure_6_borders_part_stable_loops_from_unstable_ones():
     assert areas == sorted(areas, reverse=True)
 
 
-def test_figure_7_settles_on_the_force_without_its_first_harmonic():
-    output, state = simulations.ten_harmonics().axes
+def test_figure_7_settles_on_the_force_without_its_first_harmonic(in_the_manual):
+    output, state = in_the_manual(simulations.ten_harmonics(), 7).axes
     (t, x), (_, noisy), (_, wanted) = (lines(output, label)[0] for label in ("x", "with noise", "wanted"))
     late = t > 110
     np.testing.assert_allclose(
@@ -129,16 +146,17 @@ def test_figure_7_settles_on_the_force_without_its_first_harmonic():
     np.testing.assert_allclose(lines(state, "a1")[0][1][late], -0.03 * np.sin(t[late]), atol=3e-5)
 
 
-def test_figure_9_is_the_papers_transfer_function():
-    (omega, gain), (_, phase) = (ax.lines[0].get_xydata().T for ax in responses.bode().axes)
+def test_figure_9_is_the_papers_transfer_function(in_the_manual):
+    axes = in_the_manual(responses.bode(), 9).axes
+    (omega, gain), (_, phase) = (ax.lines[0].get_xydata().T for ax in axes)
     plotted = 10 ** (gain / 20) * np.exp(1j * np.radians(phase))
     np.testing.assert_allclose(plotted, controller_response(1j * omega, harmonics=16), rtol=1e-6)
     assert set(np.round(omega[gain < -80])) == {0, *range(2, 17)}
     assert set(np.round(omega[gain > 50])) == {1}
 
 
-def test_figure_10_drifts_in_the_first_harmonic_only_and_only_with_the_delay_equations():
-    _, early, late, growth = simulations.drift().axes
+def test_figure_10_drifts_in_the_first_harmonic_only_and_only_with_the_delay_equations(in_the_manual):
+    _, early, late, growth = in_the_manual(simulations.drift(), 10).axes
     force = simulations.random_force(80)
 
     def errors(ax, label):

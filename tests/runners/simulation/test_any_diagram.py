@@ -8,7 +8,7 @@ from bdsim.components import FunctionBlock
 from numpy.testing import assert_allclose, assert_array_equal
 
 from support import reference_job
-from untilt.blocks import Delay, Gain, Harmonics, Junction, Plant, StaticPlant, SwitchOn, Trace
+from untilt.blocks import Delay, DynamicBlock, Gain, Harmonics, Junction, Plant, StaticPlant, SwitchOn, Trace
 from untilt.diagrams import closed_loop, new_diagram, single
 from untilt.diagrams.canvas import Canvas
 from untilt.diagrams.netlist import flatten
@@ -64,6 +64,30 @@ def test_the_jacobian_equals_the_diagrams_differences(variant):
 
 def test_a_nonlinear_block_in_a_loop_has_no_constant_jacobian():
     assert constant_jacobian(lower(flatten(mixed_diagram())).parts) is None
+
+
+class Spring(DynamicBlock):
+    """x'' = −x, whose outputs and rates come in the forms that `shape` gives them."""
+
+    nin = 0
+
+    def __init__(self, shape, **blockargs):
+        self.states, self.shape = {"x": 1.0, "v": 0.0}, shape
+        super().__init__(**blockargs)
+
+    def outputs(self, t, u, x):
+        return {"bare": x.x, "tuple": (x.x,)}.get(self.shape, [x.x])
+
+    def rates(self, t, u, x):
+        return {"v": -x.x, "x": x.v} if self.shape == "reordered" else {"x": x.v, "v": -x.x}
+
+
+@pytest.mark.parametrize("shape", ["list", "bare", "tuple", "reordered"])
+def test_a_block_may_give_its_outputs_and_rates_in_any_form(shape):
+    bd = new_diagram()
+    bd.add(Spring(shape, onames=["y"]))
+    run = simulate(bd, duration=3, dt=0.5)
+    assert_allclose(run.y, np.cos(run.t), rtol=0, atol=1e-5)
 
 
 def test_a_nonlinear_loop():
