@@ -68,6 +68,7 @@ def test_harmonics_above_the_bank_hardly_bias_the_estimate():
     assert result.rejection_db > 60
 
 
+@pytest.mark.filterwarnings("ignore:the recording's 1 whole period is repeated")
 def test_an_encoder_of_ones_own():
     controller = tracking(1, 100, 2, encoder="speed")
     recording = Trace(np.sin(np.arange(64) * T / 64), 1.02 * 64 / T, omega=1.02)

@@ -31,6 +31,13 @@ class _Trial(NamedTuple):
     samples: Array
 
 
+class _Difference(NamedTuple):
+    """Between two trials, relative to each signal's peak."""
+
+    largest: float = math.inf
+    mean: float = math.inf
+
+
 def run_compiled(job: Job) -> Iterator[dict[str, Array]]:
     """Run the job, and yield its samples in chunks."""
     lowered = lower_job(job)
@@ -51,29 +58,31 @@ def _accurate_start(lowered: Lowered, checked: list[int]) -> _Trial:
     trials = [_trial(lowered, sources, timing, count)]
     if isinstance(first := trials[0], _Trial) and _agrees_with_longer_step(lowered, sources, first, checked):
         return first
-    errors: list[float] = []
+    errors: list[_Difference] = []
     while not errors or (
-        errors[-1] > job.accuracy and _worth_halving(errors, count * job.interval / timing.step)
+        errors[-1].largest > job.accuracy and _worth_halving(errors, count * job.interval / timing.step)
     ):
         timing = timing.halved()
         coarse, fine = trials[-1], _trial(lowered, sources, timing, count)
         trials = [*trials[-2:], fine]
         if isinstance(fine, DivergenceError | NotANumber | OutOfRange) and type(coarse) is type(fine):
             raise fine
-        errors.append(math.inf)
+        errors.append(_Difference())
         if isinstance(coarse, _Trial) and isinstance(fine, _Trial):
             errors[-1] = _difference(coarse, fine, checked)
     if not isinstance(fine, _Trial):
         raise fine
-    if errors[-1] > job.accuracy:
+    if (error := errors[-1].largest) > job.accuracy:
         warnings.warn(
-            f"the compiled engine reached an error of about {errors[-1]:.1e}, not the `accuracy` of "
+            f"the compiled engine reached an error of about {error:.1e}, not the `accuracy` of "
             f"{job.accuracy:g}; a signal may jump between steps or be chaotic",
             stacklevel=5,
         )
     # The start-up often needs a finer step than what follows, so the trial's second half decides.
     finished = (trial for trial in trials if isinstance(trial, _Trial))
-    onward = next(t for t in finished if _difference(t, fine, checked, count // 2) <= job.accuracy / 2)
+    onward = next(
+        t for t in finished if _difference(t, fine, checked, count // 2).largest <= job.accuracy / 2
+    )
     return onward._replace(samples=fine.samples)
 
 
@@ -87,12 +96,18 @@ def _agrees_with_longer_step(
     halved_grid = replace(lowered, job=replace(job, grid=job.grid // 2))
     seen = trial._replace(samples=trial.samples[::2])
     coarse = _trial(halved_grid, sources, Timing(2 * timing.step, 1, 2.0), len(seen.samples))
-    return isinstance(coarse, _Trial) and _difference(coarse, seen, checked) <= job.accuracy / 4
+    return isinstance(coarse, _Trial) and _difference(coarse, seen, checked).largest <= job.accuracy / 4
 
 
-def _worth_halving(errors: list[float], steps: float) -> bool:
-    """No longer once that costs too much, or once four halvings have not even halved the error."""
-    stalled = len(errors) > 4 and errors[-1] > errors[-5] / 2
+def _worth_halving(errors: list[_Difference], steps: float) -> bool:
+    """Not if that costs too much, or if four halvings have not even halved the error.
+
+    A sample just beside a jump stays wrong until the step is shorter than the time between them. Until
+    then, only the mean error shows progress.
+    """
+    stalled = len(errors) > 4 and all(
+        now > then / 2 for now, then in zip(errors[-1], errors[-5], strict=True)
+    )
     return len(errors) < 2 or not (stalled or len(errors) >= _MOST_HALVINGS or 2 * steps > _MOST_TRIAL_STEPS)
 
 
@@ -128,10 +143,11 @@ def _trial_samples(lowered: Lowered, sources: list[Waveform]) -> int:
     return min(wanted, longest) + 1
 
 
-def _difference(coarse: _Trial, fine: _Trial, checked: list[int], start: int = 0) -> float:
-    """The largest difference from sample `start` on, relative to each signal's peak."""
+def _difference(coarse: _Trial, fine: _Trial, checked: list[int], start: int = 0) -> _Difference:
+    """From sample `start` on."""
     first, second = coarse.samples.T[checked], fine.samples.T[checked]
     peaks = np.abs(second).max(axis=1)
     # A signal that is only the rounding of others cannot be asked for digits of its own.
     peaks = np.maximum(peaks, max(1e-9 * peaks.max(), np.finfo(float).tiny))
-    return float((np.abs(first - second)[:, start:].max(axis=1) / peaks).max())
+    gaps = np.abs(first - second)[:, start:]
+    return _Difference(float((gaps.max(axis=1) / peaks).max()), float((gaps.mean(axis=1) / peaks).max()))

@@ -117,6 +117,7 @@ def port(found, edge, end, prefix):
     return (x, y) + (width, height) * (1 - share if "direction=west" in block.get("style") else share)
 
 
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 def test_names_stay_text_in_drawio():
     shown = []
     for cell in cells(lay_out(named([*PLAIN, *FOREIGN[:4]]))).values():
@@ -157,6 +158,7 @@ def test_it_builds_alone_at_its_width_and_looks_like_the_png(tmp_path):
 
 @needs_tex
 @needs_poppler
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 def test_names_stay_text_in_tex(tmp_path):
     draw(named([*PLAIN, *FOREIGN]), tmp_path / "a.tex")
     build(tmp_path, "a.tex")

@@ -100,6 +100,7 @@ SAMPLED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*fed by a continuous signal")
 @pytest.mark.parametrize(("interval", "offset"), [(0.08, 0.0), (0.0731, 0.0), (0.1, 0.025)])
 @pytest.mark.parametrize("name", SAMPLED)
 def test_sampled_blocks_in_a_loop(name, interval, offset):
