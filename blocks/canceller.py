@@ -72,11 +72,8 @@ class Canceller(EverySampleBlock):
         trims: bool = False,
         **blockargs: Any,
     ) -> None:
-        self.gain, self.probe, self.wait = (
-            positive("gain", gain),
-            probe_share(probe),
-            non_negative("wait", wait),
-        )
+        self.gain, self.probe = positive("gain", gain), probe_share(probe)
+        self.wait = non_negative("wait", wait)
         self.harmonics, self.trims = harmonic_numbers("harmonics", harmonics), bool(trims)
         self.headroom = math.inf if limit is None else positive("limit", limit)
         known = _checked_calibration(calibration, self.harmonics)
