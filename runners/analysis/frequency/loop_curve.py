@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from ....blocks.base.arrays import Array, ComplexArray, Indices, Mask
+from .loci import Loci
 
 GAPS = 10  # the gaps between harmonics whose peak sensitivity is reported
 
@@ -66,6 +67,10 @@ class OpenLoop:
         finite = np.isfinite(values).all(axis=(1, 2))
         return self.grid[finite], values[finite]
 
+    @cached_property
+    def _loci(self) -> Loci:
+        return Loci(self.function, *self._samples)
+
     def crossovers(self) -> Crossovers:
         def excess(values: ComplexArray) -> Array:
             # It has the sign of |L| − 1, but stays finite at a pole.
@@ -74,7 +79,7 @@ class OpenLoop:
         omega, directions, values = self._roots(excess)
         # If |L(0)| = 1, rounding makes crossovers near zero. No finite delay turns the phase there.
         kept = omega > 1e-6 * self.rate
-        if np.abs(excess(_loci(self.function(np.zeros(1))))).min() > 1e-12:
+        if np.abs(excess(self._loci.at(np.zeros(1)))).min() > 1e-12:
             kept = omega > 0
         return Crossovers(omega[kept], directions[kept], np.angle(-values[kept]))
 
@@ -85,13 +90,13 @@ class OpenLoop:
             return np.sin(np.angle(values))
 
         # A long delay crosses the negative real axis thousands of times. Only the outermost crossings count.
-        loci = _loci(self._samples[1])
+        loci = self._loci.values
         sizes, left = np.abs(loci), loci.real < 0
         crossing = left[1:] & left[:-1] & (loci.imag[1:] * loci.imag[:-1] < 0) & (sizes[1:] < 0.5)
-        least = 0.2 * np.minimum(sizes[1:], sizes[:-1])[crossing].max(initial=0.0) * (loci.shape[1] == 1)
+        least = 0.2 * np.minimum(sizes[1:], sizes[:-1])[crossing].max(initial=0.0)
         # Search only where |L| is over a fifth of the largest such crossing, and its phase is past ±45°.
-        wanted = np.asarray(((sizes > least) & (loci.real < 0.7 * sizes)).any(axis=1))
-        values = np.append(self._roots(sine, wanted)[2], _loci(self.function(np.array(self.real_at))))
+        wanted = (sizes > least) & (loci.real < 0.7 * sizes)
+        values = np.append(self._roots(sine, wanted)[2], self._loci.at(np.array(self.real_at)))
         # The sine also changes sign at the poles and zeros of L, which give no finite gain.
         gains = -1 / values.real[(values.real < -1e-7) & (values.real > -1e7) & (np.abs(sine(values)) < 1e-4)]
         return float(gains[gains < 1].max(initial=0.0)), float(gains[gains > 1].min(initial=math.inf))
@@ -120,32 +125,20 @@ class OpenLoop:
     ) -> tuple[Array, Indices, ComplexArray]:
         """Where the measure of an eigenvalue changes sign, the sign before, and that eigenvalue.
 
-        Eigenvalues come in no order, but their sorted measures are continuous in the frequency. Only
-        the intervals beside `wanted` points of the grid are searched.
+        Only the intervals beside `wanted` points of each locus are searched.
         """
-        grid, values = self._samples
-        found = []
-        for rank, column in enumerate(np.sort(measure(_loci(values))).T):
+        loci, found = self._loci, []
+        wanted = np.ones(loci.values.shape, bool) if wanted is None else wanted
+        for index, column in enumerate(measure(loci.values).T):
 
-            def ranked(omega: Array, rank: int = rank) -> Array:
-                return np.sort(measure(_loci(self._at(omega))))[..., rank]
+            def measured(omega: Array, index: int = index) -> Array:
+                return measure(loci.at(omega)[..., index])
 
-            omega, signs = _sign_changes(
-                ranked, grid, column, np.ones(len(grid), bool) if wanted is None else wanted
-            )
-            loci = _loci(self._at(omega))
-            found.append((omega, signs, loci[np.arange(len(omega)), np.argsort(measure(loci))[:, rank]]))
-        omega, signs, loci = map(np.concatenate, zip(*found, strict=True))
+            omega, signs = _sign_changes(measured, loci.grid, column, wanted[:, index])
+            found.append((omega, signs, loci.at(omega)[:, index]))
+        omega, signs, values = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(omega)
-        return omega[order], signs[order], loci[order]
-
-
-def _loci(matrices: ComplexArray) -> ComplexArray:
-    """The eigenvalues; infinite at a pole."""
-    if matrices.shape[-1] == 1:
-        return matrices[..., 0]
-    finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))[..., None]
-    return np.where(finite, np.linalg.eigvals(np.where(finite[..., None], matrices, 0)), np.inf)
+        return omega[order], signs[order], values[order]
 
 
 def _distance(matrices: ComplexArray) -> Array:
