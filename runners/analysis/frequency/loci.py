@@ -39,7 +39,7 @@ class Loci:
         if self._vectors is not None:
             finite = np.isfinite(matrices).all(axis=(1, 2))
             before = np.maximum(np.searchsorted(self.grid, flat[finite], "right") - 1, 0)
-            found = np.linalg.eigvals(matrices[finite])
+            found = np.asarray(np.linalg.eigvals(matrices[finite]), complex)
             order = _matched(self._vectors[before], matrices[finite], found)[0]
             values = np.full(values.shape, np.inf, complex)
             values[finite] = np.take_along_axis(found, order, 1)
