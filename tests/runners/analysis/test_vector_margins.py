@@ -101,3 +101,13 @@ def test_the_margins_of_coupled_channels_put_a_pole_on_the_axis(seed):
     for gain, tau in ((1, result.stable_delays[0][1]), (result.gain_range[1], 0.1)):
         rightmost = analyze(delay_equation(a, (gain * b, tau))).poles.real.max()
         assert rightmost == pytest.approx(0, abs=1e-7)
+
+
+def test_eigenvectors_that_turn_fast_give_no_false_crossover():
+    """The first grid is too coarse for this loop. Counting the eigenvalues above one needs no order."""
+    random = np.random.default_rng(214)
+    a, b = (size * random.normal(size=(4, 4)) - shift * np.eye(4) for size, shift in ((1, 1.5), (0.7, 0.5)))
+    omega = np.linspace(0, 10, 10_001)
+    loci = np.linalg.eigvals(np.linalg.inv(1j * omega[:, None, None] * np.eye(4) - a) @ b)
+    expected = omega[np.flatnonzero(np.diff((np.abs(loci) > 1).sum(axis=1)))]
+    assert analyze(delay_equation(a, (b, 0.2))).crossovers == pytest.approx(expected, abs=1e-3)
